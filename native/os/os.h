@@ -34,7 +34,7 @@ void os_start(void (*before_fork)(void), void (*after_fork)(void));
 typedef struct os_thread os_thread;
 
 /* A counted reference to the calling thread's record, or NULL if there is no memory. The record
- * outlives the thread, and any thread may release it. */
+ * outlives the thread, and any thread may release it. Both wait for any pause to end. */
 os_thread *os_thread_retain_current(void);
 void os_thread_release(os_thread *thread);
 
@@ -63,9 +63,10 @@ typedef void os_area_visitor(void *closure, void *base, void *limit);
 /* In a pause: visit the word-aligned areas that hold the thread's general and vector registers,
  * red zone, stack below `cold`, signal stack if in use, and live AddressSanitizer fake frames.
  * The thread is suspended, or has exited (no areas), or is the caller, for which `context` gives
- * the hot end, so that the collector's own frames are left out. A `cold` that is NULL or outside
- * the thread's stack means the whole stack. If the thread is running on some other stack, all that
- * is mapped of its own is visited. What a visitor stores reaches the thread when it resumes. */
+ * the hot end, so that the collector's own frames are left out. A `cold` that is NULL, outside
+ * the thread's stack or below its hot end means the whole stack. If the thread is running on some
+ * other stack, all that is mapped of its own is visited, and that other stack is not. Areas may
+ * overlap. What a visitor stores reaches the thread when it resumes. */
 void os_thread_visit(os_thread *thread, const os_context *context, void *cold,
                      os_area_visitor *visit, void *closure);
 
@@ -91,10 +92,11 @@ uint64_t os_tracker_session(bool doubt);
 bool os_tracker_watch(void *base, size_t size);
 
 /* Report at least the pages written, by the program or the system, since they were last armed.
- * Changes nothing. */
+ * Changes nothing. A page that was decommitted meanwhile may or may not be reported. */
 bool os_tracker_written(void *base, size_t size, os_area_visitor *visit, void *closure);
 
-/* Forget earlier writes to these pages and notice the next. */
+/* Forget earlier writes to these pages and notice the next. On Linux this builds page tables for
+ * the whole range, committed or not. */
 bool os_tracker_arm(void *base, size_t size);
 
 /* A hint that these pages are about to be written and that nobody cares: make it cheap. They may

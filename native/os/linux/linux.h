@@ -1,0 +1,19 @@
+/* A thread on Linux. */
+#ifndef VMARENA_OS_LINUX_H
+#define VMARENA_OS_LINUX_H
+
+#include "../posix/posix.h"
+
+#include <stdatomic.h>
+#include <sys/types.h>
+#include <ucontext.h>
+
+typedef struct linux_thread {
+    os_thread common;
+    pid_t id;
+    bool stack_grows;        /* then common.stack is only as much as is known to be mapped */
+    atomic_uint state;       /* a futex; see suspend.c */
+    ucontext_t *interrupted; /* while it is suspended */
+} linux_thread;
+
+#endif

@@ -1,0 +1,127 @@
+/* Stopping a thread: it waits inside a signal handler.
+ *
+ * The signal is SIGURG. Debuggers stop at every real-time signal but pass this one silently, and
+ * it is ignored by default, so a stray one is harmless. It is shared: two that are pending merge
+ * into one, so a delivery means only "look at your state", and each is passed on to the handler
+ * that was there before. */
+#define _GNU_SOURCE 1
+#include "linux.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <linux/futex.h>
+#include <pthread.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <time.h>
+#include <unistd.h>
+
+/* The thread itself goes from ASKED to SUSPENDED; the world lock's holder makes the other moves. */
+enum { RUNNING, ASKED, SUSPENDED };
+
+enum {
+    SUSPEND_SIGNAL = SIGURG,
+    SPIN_NANOSECONDS = 10 * 1000,
+    PATIENCE_NANOSECONDS = 10 * 1000 * 1000,
+    PASSED_ON = 0x766d61, /* in si_errno, which Linux leaves unused */
+};
+
+typedef void signal_handler(int number, siginfo_t *info, void *context);
+
+static atomic_uint pauses_ended; /* a futex, so that one call wakes every thread */
+static signal_handler *_Atomic earlier_handler;
+static bool installed;
+
+static void futex_wait(atomic_uint *word, unsigned value, const struct timespec *timeout) {
+    syscall(SYS_futex, word, FUTEX_WAIT_PRIVATE, value, timeout);
+}
+
+static void futex_wake(atomic_uint *word) {
+    syscall(SYS_futex, word, FUTEX_WAKE_PRIVATE, INT_MAX);
+}
+
+static void handle_signal(int number, siginfo_t *info, void *context) {
+    int saved_errno = errno;
+    linux_thread *thread = (linux_thread *)platform_current();
+    if (thread != NULL && thread->state == ASKED) {
+        unsigned pause = pauses_ended;
+        thread->interrupted = context;
+        thread->state = SUSPENDED;
+        futex_wake(&thread->state);
+        while (pauses_ended == pause)
+            futex_wait(&pauses_ended, pause, NULL);
+    }
+    /* The mark ends the cycle if the other handler passes signals on to this one. */
+    signal_handler *earlier = earlier_handler;
+    if (earlier != NULL && info->si_errno != PASSED_ON) {
+        info->si_errno = PASSED_ON;
+        earlier(number, info, context);
+    }
+    errno = saved_errno;
+}
+
+static void install_handler(void) {
+    struct sigaction found, ours = {.sa_sigaction = handle_signal};
+    sigaction(SUSPEND_SIGNAL, NULL, &found);
+    if (found.sa_sigaction == handle_signal && (found.sa_flags & SA_SIGINFO))
+        return;
+    /* On both processors, a handler of one argument can be called with three. */
+    if (found.sa_sigaction != handle_signal)
+        earlier_handler =
+            found.sa_handler == SIG_DFL || found.sa_handler == SIG_IGN ? NULL : found.sa_sigaction;
+    ours.sa_flags = SA_SIGINFO | SA_RESTART | (found.sa_flags & SA_ONSTACK);
+    /* sigfillset would leave out the signal by which pthread_cancel unwinds a thread. */
+    memset(&ours.sa_mask, 0xff, sizeof ours.sa_mask);
+    sigaction(SUSPEND_SIGNAL, &ours, NULL);
+}
+
+/* False if there is no such thread. */
+static bool send_signal(const linux_thread *thread) {
+    return syscall(SYS_tgkill, getpid(), thread->id, SUSPEND_SIGNAL) == 0 || errno != ESRCH;
+}
+
+void platform_allow_suspension(void) {
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SUSPEND_SIGNAL);
+    pthread_sigmask(SIG_UNBLOCK, &signals, NULL);
+}
+
+void platform_request_suspension(os_thread *common) {
+    linux_thread *thread = (linux_thread *)common;
+    if (!installed)
+        install_handler();
+    installed = true;
+    thread->state = ASKED;
+    if (!send_signal(thread))
+        common->exited = true;
+}
+
+bool platform_await_suspension(os_thread *common) {
+    linux_thread *thread = (linux_thread *)common;
+    const struct timespec patience = {0, PATIENCE_NANOSECONDS};
+    uint64_t asked = os_now();
+    while (thread->state == ASKED) {
+        uint64_t waited = os_now() - asked;
+        if (waited >= PATIENCE_NANOSECONDS) {
+            /* The program may have replaced the handler or taken the signal with sigwait, or it
+             * came just as the thread's key was cleared for its destructor. */
+            install_handler();
+            if (!send_signal(thread))
+                return false;
+            asked = os_now();
+        } else if (waited >= SPIN_NANOSECONDS) {
+            futex_wait(&thread->state, ASKED, &patience);
+        }
+    }
+    return true;
+}
+
+/* A thread that is asked again before it has left the handler takes that signal as it returns. */
+void platform_resume(os_thread *threads) {
+    for (; threads != NULL; threads = threads->next_suspended)
+        ((linux_thread *)threads)->state = RUNNING;
+    pauses_ended++;
+    futex_wake(&pauses_ended);
+}

@@ -1,0 +1,13 @@
+/* What the code shared by Linux and macOS asks of each of them. */
+#ifndef VMARENA_OS_POSIX_H
+#define VMARENA_OS_POSIX_H
+
+#include "../platform.h"
+
+/* A record for the calling thread, zeroed but for its stack, or NULL. */
+os_thread *posix_create_thread(void);
+
+/* Record the system's name for the calling thread. It changes in the child of a fork. */
+void posix_identify_thread(os_thread *thread);
+
+#endif

@@ -1,0 +1,62 @@
+/* Which parts of a thread's stacks may hold references. Stacks grow down on every system here. */
+#include "platform.h"
+
+typedef struct stack_walk {
+    const os_thread *thread;
+    os_area_visitor *visit;
+    void *closure;
+} stack_walk;
+
+static bool contains(os_range range, uintptr_t address) {
+    return range.base <= address && address < range.limit;
+}
+
+/* AddressSanitizer moves locals to fake frames. While a function runs, the address of its fake
+ * frame is in a register or on the real stack. */
+static void visit_with_fake_frames(void *closure, void *base, void *limit) {
+    const stack_walk *walk = closure;
+    const os_thread *thread = walk->thread;
+    walk->visit(walk->closure, base, limit);
+    if (thread->fake_stack == NULL)
+        return;
+    for (void **word = base; word < (void **)limit; word++) {
+        void *frame_base, *frame_limit;
+        if (thread->find_fake_frame(thread->fake_stack, *word, &frame_base, &frame_limit))
+            walk->visit(walk->closure, frame_base, frame_limit);
+    }
+}
+
+static void visit_whole_words(stack_walk *walk, uintptr_t base, uintptr_t limit) {
+    const uintptr_t mask = sizeof(void *) - 1;
+    base = (base + mask) & ~mask;
+    limit &= ~mask;
+    if (base < limit)
+        visit_with_fake_frames(walk, (void *)base, (void *)limit);
+}
+
+void os_thread_visit(os_thread *thread, const os_context *context, void *cold,
+                     os_area_visitor *visit, void *closure) {
+    if (os_thread_has_exited(thread))
+        return;
+    stack_walk walk = {thread, visit, closure};
+    os_position at = os_thread_is_current(thread)
+                         ? platform_visit_context(context, visit_with_fake_frames, &walk)
+                         : platform_visit_suspended(thread, visit_with_fake_frames, &walk);
+
+    /* The signal stack comes first because it may be an array on the thread's own stack. */
+    uintptr_t hot = at.pointer - at.red_zone;
+    if (contains(at.signal_stack, at.pointer)) {
+        visit_whole_words(&walk, contains(at.signal_stack, hot) ? hot : at.signal_stack.base,
+                          at.signal_stack.limit);
+        hot = 0;
+    }
+
+    os_range live = platform_mapped_stack(thread, hot);
+    if (contains(live, hot))
+        live.base = hot;
+    /* A cold end that the thread has since returned past bounds nothing. */
+    bool returned_past = hot != 0 && contains(live, at.pointer) && (uintptr_t)cold < at.pointer;
+    if (contains(live, (uintptr_t)cold) && !returned_past)
+        live.limit = (uintptr_t)cold;
+    visit_whole_words(&walk, live.base, live.limit);
+}
