@@ -66,7 +66,9 @@ typedef void os_area_visitor(void *closure, void *base, void *limit);
  * the hot end, so that the collector's own frames are left out. A `cold` that is NULL, outside
  * the thread's stack or below its hot end means the whole stack. If the thread is running on some
  * other stack, all that is mapped of its own is visited, and that other stack is not. Areas may
- * overlap. What a visitor stores reaches the thread when it resumes. */
+ * overlap, and may be copies that last only as long as the visit. What a visitor stores reaches
+ * the thread when it resumes, but for the caller's own registers on Windows and a suspended
+ * thread's signal stack on macOS. */
 void os_thread_visit(os_thread *thread, const os_context *context, void *cold,
                      os_area_visitor *visit, void *closure);
 

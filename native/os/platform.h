@@ -42,6 +42,11 @@ extern unsigned os_forks;
 /* Waits for any pause to end, so platform_current must still find a thread that calls this. */
 void os_thread_mark_exited(os_thread *thread);
 
+/* ---- stacks.c ---- */
+
+/* Visit a copy of whole words that need not be aligned. Returns whether the visitor changed any. */
+bool os_visit_copy(void *words, size_t size, os_area_visitor *visit, void *closure);
+
 /* ---- tracker_self_test.c ---- */
 
 enum { OS_SELF_TEST_PAGES = 4 };

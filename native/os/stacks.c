@@ -1,6 +1,8 @@
 /* Which parts of a thread's stacks may hold references. Stacks grow down on every system here. */
 #include "platform.h"
 
+#include <string.h>
+
 typedef struct stack_walk {
     const os_thread *thread;
     os_area_visitor *visit;
@@ -13,6 +15,9 @@ static bool contains(os_range range, uintptr_t address) {
 
 /* AddressSanitizer moves locals to fake frames. While a function runs, the address of its fake
  * frame is in a register or on the real stack. */
+#ifdef __GNUC__
+__attribute__((no_sanitize_address)) /* it reads the gaps between locals too */
+#endif
 static void visit_with_fake_frames(void *closure, void *base, void *limit) {
     const stack_walk *walk = closure;
     const os_thread *thread = walk->thread;
@@ -59,4 +64,18 @@ void os_thread_visit(os_thread *thread, const os_context *context, void *cold,
     if (contains(live, (uintptr_t)cold) && !returned_past)
         live.limit = (uintptr_t)cold;
     visit_whole_words(&walk, live.base, live.limit);
+}
+
+bool os_visit_copy(void *words, size_t size, os_area_visitor *visit, void *closure) {
+    bool changed = false;
+    void *copy[64];
+    for (size_t done = 0; done < size; done += sizeof copy) {
+        char *original = (char *)words + done;
+        size_t length = size - done < sizeof copy ? size - done : sizeof copy;
+        memcpy(copy, original, length);
+        visit(closure, copy, (char *)copy + length);
+        changed |= memcmp(original, copy, length) != 0;
+        memcpy(original, copy, length);
+    }
+    return changed;
 }
