@@ -1,0 +1,37 @@
+/* $CC for tests under Wine. CreateProcess can start a host program there, but cannot wait for it
+ * or read its output. So this runs HOST_SCRIPT by Wine's own call and relays two files. */
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <windows.h>
+
+typedef LONG WINAPI host_spawner(char *const arguments[], int wait);
+
+static void relay(const char *path, FILE *stream) {
+    FILE *file = fopen(path, "rb");
+    if (file == NULL)
+        return;
+    for (int byte; (byte = getc(file)) != EOF;)
+        putc(byte, stream);
+    fclose(file);
+    remove(path);
+}
+
+int main(int count, char **given) {
+    FARPROC spawn = GetProcAddress(GetModuleHandleA("ntdll.dll"), "__wine_unix_spawnvp");
+    char **arguments = calloc(count + 3, sizeof *arguments);
+    char folder[MAX_PATH], output[MAX_PATH], errors[MAX_PATH];
+    if (spawn == NULL || arguments == NULL || !GetTempPathA(sizeof folder, folder) ||
+        !GetTempFileNameA(folder, "cc", 0, output) || !GetTempFileNameA(folder, "cc", 0, errors)) {
+        fputs("the host's compiler cannot be started: this needs Wine 8 or later\n", stderr);
+        return 1;
+    }
+    arguments[0] = HOST_SCRIPT;
+    arguments[1] = output;
+    arguments[2] = errors;
+    memcpy(arguments + 3, given + 1, (count - 1) * sizeof *given);
+    LONG status = ((host_spawner *)(void (*)(void))spawn)(arguments, TRUE);
+    relay(output, stdout);
+    relay(errors, stderr);
+    return status;
+}
