@@ -1,0 +1,1 @@
+"""Benchmarks: `pytest bench`. See README.md in this folder."""

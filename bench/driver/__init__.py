@@ -1,0 +1,1 @@
+"""Builds the workloads, runs them in fresh processes and reports on them."""

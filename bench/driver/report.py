@@ -1,0 +1,84 @@
+"""The results as Markdown: one table for each comparison."""
+
+from dataclasses import dataclass
+
+from .targets import MIB, Target
+
+TITLES = {
+    "libgc": "vmarena against libgc",
+    "malloc": "vmarena against malloc and free, in place of libgc",
+    "libgc, no tracker": "vmarena with no tracker against libgc",
+    "malloc, no tracker": "vmarena with no tracker against malloc and free, in place of libgc",
+    "first reservation": "The default first reservation against a pre-sized arena",
+    "tenfold heap": "Ten times the live heap and the work against the usual size",
+    "8 GiB heap": "A live heap of 8 GiB against one of 800 MiB",
+    "busy thread": "Beside a busy Python thread against alone",
+    "slots": "A Struct against a class with `__slots__`",
+    "python cycles": "Cycles through both heaps against cycles in Python's alone",
+}
+FIGURE_NAMES = {
+    "seconds": "time",
+    "peak_rss": "peak RSS",
+    "stall": "longest stall",
+    "per_object": "cost per object",
+    "memory": "memory",
+    "collect": "full collection",
+    "make": "making an object",
+    "read_scalar": "reading a scalar",
+    "read_reference": "reading a reference",
+    "write_reference": "writing a reference",
+}
+FIGURES_IN_BYTES = ("peak_rss", "memory")
+
+
+@dataclass(frozen=True)
+class Row:
+    comparison: str
+    case: str
+    figure: str
+    labels: tuple[str, str]
+    measured: float
+    baseline: float
+    target: Target | None
+
+    @property
+    def is_missed(self) -> bool:
+        return self.target is not None and not self.target.is_met(self.measured, self.baseline)
+
+    def cells(self) -> list[str]:
+        verdict = "" if self.target is None else "**no**" if self.is_missed else "yes"
+        return [
+            self.case,
+            FIGURE_NAMES[self.figure],
+            f"{self.measured / self.baseline:.3f}" if self.baseline else "",
+            format_figure(self.figure, self.measured),
+            format_figure(self.figure, self.baseline),
+            str(self.target or ""),
+            verdict,
+        ]
+
+
+def format_figure(figure: str, value: float) -> str:
+    if figure in FIGURES_IN_BYTES:
+        return f"{value / MIB:.1f} MiB"
+    for unit, size in (("s", 1.0), ("ms", 1e-3), ("us", 1e-6)):
+        if value >= size:
+            return f"{value / size:.4g} {unit}"
+    return f"{value * 1e9:.4g} ns"
+
+
+def format_table(rows: list[Row]) -> list[str]:
+    """Lay out rows of one comparison, padded so that a terminal shows them well too."""
+    heading = ["workload", "figure", "ratio", *rows[0].labels, "at most", "met"]
+    table = [heading, *(row.cells() for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    table.insert(1, ["-" * width for width in widths])
+    return [f"| {' | '.join(map(str.ljust, cells, widths))} |" for cells in table]
+
+
+def format_report(rows: list[Row]) -> list[str]:
+    lines = []
+    for comparison in dict.fromkeys(row.comparison for row in rows):
+        table = format_table([row for row in rows if row.comparison == comparison])
+        lines += ["", f"### {TITLES[comparison]}", "", *table]
+    return lines
