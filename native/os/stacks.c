@@ -18,8 +18,7 @@ static bool contains(os_range range, uintptr_t address) {
 #ifdef __GNUC__
 __attribute__((no_sanitize_address)) /* it reads the gaps between locals too */
 #endif
-static void
-visit_with_fake_frames(void *closure, void *base, void *limit) {
+static void visit_with_fake_frames(void *closure, void *base, void *limit) {
     const stack_walk *walk = closure;
     const os_thread *thread = walk->thread;
     walk->visit(walk->closure, base, limit);
