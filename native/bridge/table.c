@@ -1,0 +1,162 @@
+/* The function table that clients call, and the loops in which the kernel turns to Python. */
+#include "../kernel/kernel.h"
+#include "bridge.h"
+
+static intptr_t cold_in(void *closure, const os_context *context) {
+    vm_call *call = closure;
+    return (intptr_t)python_call(call->name, call->words, call->count, context);
+}
+
+static mps_word_t cold(const char *name, const mps_word_t *words, size_t count) {
+    vm_call call = {.name = name, .words = words, .count = count};
+    return (mps_word_t)os_with_context(cold_in, &call);
+}
+
+/* Ask Python for what the kernel needs in order to allocate `size` bytes. */
+static mps_res_t ask(vm_arena *arena, size_t need, vm_space *space, size_t size,
+                     const os_context *context) {
+    const mps_word_t words[] = {(mps_word_t)arena, need, (mps_word_t)space, size};
+    return (mps_res_t)(context ? python_call("supply", words, 4, context)
+                               : cold("supply", words, 4));
+}
+
+static mps_res_t refuse(const char *reason) {
+    const mps_word_t words[] = {(mps_word_t)reason};
+    cold("refuse", words, 1);
+    return MPS_RES_PARAM;
+}
+
+/* No arena can supply this much, and sums of such sizes do not wrap. */
+static size_t capped(size_t size) {
+    return smaller(size, (size_t)1 << 60);
+}
+
+/* Python may close an arena under an extension, whose points then last until it destroys them. */
+static bool lock_for(vm_point *point) {
+    if (point->signature != VMK_POINT_SIGNATURE)
+        vmarena_stop_("this is not an allocation point, or it has been destroyed");
+    return arena_lock_if_open(point->space->arena);
+}
+
+static vm_space *checked_space(vm_space *space) {
+    if (!space || space->signature != VMK_SPACE_SIGNATURE)
+        vmarena_stop_("this is not a pool, or it has been destroyed");
+    return space;
+}
+
+typedef struct fill_request {
+    mps_addr_t *result;
+    vm_point *point;
+    size_t size;
+} fill_request;
+
+/* Other threads may use the point while Python runs, so each round starts from scratch. */
+static intptr_t fill_in(void *closure, const os_context *context) {
+    fill_request *request = closure;
+    vm_point *point = request->point;
+    size_t size = request->size;
+    while (lock_for(point)) {
+        vm_space *space = point->space;
+        bool aligned = size > 0 && !(size & (space->alignment - 1));
+        size_t need = aligned ? point_reserve(point, size, context) : VMK_NEEDS_BUDGET;
+        if (!need)
+            *request->result = point->shared.init;
+        arena_unlock(space->arena);
+        if (!aligned)
+            return refuse(
+                "the size to reserve must be a positive multiple of the pool's alignment");
+        mps_res_t res = need ? ask(space->arena, need, space, size, context) : MPS_RES_OK;
+        if (!need || res != MPS_RES_OK)
+            return res;
+    }
+    return (mps_res_t)cold("report_closed", NULL, 0);
+}
+
+static mps_res_t ap_fill(mps_addr_t *result, mps_ap_t ap, size_t size) {
+    fill_request request = {result, (vm_point *)ap, capped(size)};
+    return (mps_res_t)os_with_context(fill_in, &request);
+}
+
+/* Even if the object was committed just before the flip, making it again does no harm. */
+static mps_bool_t ap_trip(mps_ap_t ap) {
+    vm_point *point = (vm_point *)ap;
+    if (lock_for(point)) {
+        point_release(point);
+        arena_unlock(point->space->arena);
+    }
+    return false;
+}
+
+static mps_res_t alloc(mps_addr_t *result, mps_pool_t pool, size_t size) {
+    if (!(checked_space(pool)->flags & VMK_MANUAL))
+        return refuse("mps_alloc needs a manual pool: use an allocation point");
+    size = capped(size);
+    if (size == 0 || (pool->unit && round_up(size, pool->alignment) != pool->unit))
+        return refuse("the size must be positive, and in an MFS pool its unit size");
+    mps_res_t res = MPS_RES_OK;
+    for (size_t need; res == MPS_RES_OK && (need = vmk_alloc(result, pool, size));)
+        res = ask(pool->arena, need, pool, size, NULL);
+    return res;
+}
+
+static void release(mps_pool_t pool, mps_addr_t address, size_t size) {
+    const char *problem = vmk_free(checked_space(pool), address, capped(size));
+    if (problem)
+        vmarena_stop_(problem);
+}
+
+static mps_res_t finalize(vm_arena *arena, mps_addr_t *reference) {
+    mps_res_t res = MPS_RES_OK;
+    for (size_t need; res == MPS_RES_OK &&
+                      (need = vm_watch(arena, reference, VMARENA_MESSAGE_FINALIZATION_, 0));)
+        res = need == WATCH_REFUSED
+                  ? refuse("only an object in one of this arena's automatic pools can be finalized")
+                  : ask(arena, need, NULL, sizeof(vm_message), NULL);
+    return res;
+}
+
+static mps_word_t collections(vm_arena *arena) {
+    arena_lock(arena);
+    size_t flips = arena->figures.flips;
+    arena_unlock(arena);
+    return flips;
+}
+
+static mps_bool_t has_addr(vm_arena *arena, mps_addr_t address) {
+    return vmk_space_at(arena, address, (void *)((uintptr_t)address + 1)) != NULL;
+}
+
+static mps_pool_t addr_pool(vm_arena *arena, mps_addr_t address) {
+    vm_space *space = vmk_space_at(arena, address, (void *)((uintptr_t)address + 1));
+    return space ? space->pool : NULL;
+}
+
+const vmarena_table_s *vmk_table(void) {
+    static const vmarena_table_s table = {
+        .version = VMARENA_API_VERSION,
+        .cold = cold,
+        .ap_fill = ap_fill,
+        .ap_trip = ap_trip,
+        .alloc = alloc,
+        .release = release,
+        .written = vm_written,
+        .scan_area = vm_scan_area,
+        .scan_area_masked = vm_scan_area_masked,
+        .scan_area_tagged = vm_scan_area_tagged,
+        .scan_area_tagged_or_zero = vm_scan_area_tagged_or_zero,
+        .collections = collections,
+        .has_addr = has_addr,
+        .addr_pool = addr_pool,
+        .ld_add = vm_ld_add,
+        .ld_merge = vm_ld_merge,
+        .ld_isstale = vm_ld_isstale,
+        .finalize = finalize,
+        .definalize = vm_definalize,
+        .message_enable = vm_message_enable,
+        .message_peek = vm_message_peek,
+        .message_get = vm_message_get,
+        .message_read = vm_message_read,
+        .message_discard = vm_message_discard,
+    };
+    return &table;
+}

@@ -1,0 +1,171 @@
+/* Opening and closing an arena, and the records that Python links into it. */
+#include "kernel.h"
+
+_Static_assert(sizeof(void *) == 8, "vmarena needs a 64-bit target");
+_Static_assert(sizeof(vm_block) <= VMK_DESCRIPTOR_SIZE, "Python sizes the table of descriptors");
+_Static_assert((int)BLOCK_SIZE == VMK_BLOCK_SIZE && BLOCK_SHIFT == VMARENA_FILTER_SHIFT_, "blocks");
+_Static_assert(2 * BITMAP_WORDS * 8 == VMK_BITMAPS_SIZE, "two bitmaps for each block");
+
+static os_lock everywhere_lock;
+static vm_link everywhere;
+
+/* A child inherits each arena between two operations, never within one. */
+static void before_fork(void) {
+    os_lock_acquire(&everywhere_lock);
+    for (vm_link *link = everywhere.next; link != &everywhere; link = link->next)
+        os_lock_acquire(&CONTAINER(link, vm_arena, everywhere)->lock);
+}
+
+static void after_fork(void) {
+    for (vm_link *link = everywhere.next; link != &everywhere; link = link->next)
+        os_lock_release(&CONTAINER(link, vm_arena, everywhere)->lock);
+    os_lock_release(&everywhere_lock);
+}
+
+void vmk_start(void) {
+    if (everywhere.next)
+        return;
+    os_lock_init(&everywhere_lock);
+    list_init(&everywhere);
+    os_start(before_fork, after_fork);
+}
+
+const char *vmk_version(void) {
+    return VMARENA_VERSION;
+}
+
+size_t vmk_now(void) {
+    return os_now();
+}
+
+const char *vmk_probe_tracker(char *why, size_t capacity) {
+    return os_tracker_probe(why, capacity);
+}
+
+size_t vmk_arena_size(void) {
+    return sizeof(vm_arena);
+}
+
+size_t vmk_workspace_size(void) {
+    return sizeof(vm_workspace);
+}
+
+bool arena_lock_if_open(vm_arena *arena) {
+    if (!arena || arena->signature != ARENA_SIGNATURE)
+        return false;
+    os_lock_acquire(&arena->lock);
+    if (arena->signature == ARENA_SIGNATURE)
+        return true;
+    os_lock_release(&arena->lock);
+    return false;
+}
+
+void arena_lock(vm_arena *arena) {
+    if (!arena_lock_if_open(arena))
+        vmarena_stop_("this is not an arena, or it has been destroyed");
+}
+
+void arena_unlock(vm_arena *arena) {
+    os_lock_release(&arena->lock);
+}
+
+/* Both the arena and the workspace come zeroed. */
+void vmk_open(vm_arena *arena, void *workspace, size_t tracker, size_t page_size) {
+    os_lock_init(&arena->lock);
+    arena->workspace = workspace;
+    arena->tracker = tracker;
+    arena->page_size = page_size;
+    arena->birth = os_now();
+    arena->epoch = 1;
+    arena->young_moves = arena->old_moves = 1;
+    for (size_t i = 0; i < VMK_LISTS; i++)
+        list_init(&arena->lists[i]);
+    for (size_t i = 0; i < MESSAGE_LISTS; i++)
+        list_init(&arena->messages[i]);
+    arena->control =
+        (vm_space){.arena = arena, .flags = VMK_MANUAL, .rank = VMK_LEAF, .alignment = GRAIN};
+    arena->signature = ARENA_SIGNATURE;
+    os_lock_acquire(&everywhere_lock);
+    list_append(&everywhere, &arena->everywhere);
+    os_lock_release(&everywhere_lock);
+}
+
+void vmk_close(vm_arena *arena) {
+    os_lock_acquire(&everywhere_lock);
+    if (arena_lock_if_open(arena)) {
+        arena->signature = 0;
+        FOR_EACH (vm_point, point, &arena->lists[VMK_POINTS])
+            point->shared.limit = NULL;
+        list_remove(&arena->everywhere);
+        arena_unlock(arena);
+    }
+    os_lock_release(&everywhere_lock);
+}
+
+void vmk_set_plan(vm_arena *arena, const vm_plan *plan) {
+    arena_lock(arena);
+    arena->plan = *plan;
+    arena->wants_review = false;
+    if (!arena->figures.marking)
+        arena->allowance = nursery_size(arena);
+    arena_unlock(arena);
+}
+
+void vmk_read(vm_arena *arena, vm_figures *figures, vm_history *history) {
+    if (!arena_lock_if_open(arena))
+        return;
+    *figures = arena->figures;
+    if (history) {
+        *history = arena->workspace->history;
+        arena->events_read = figures->pauses;
+    }
+    arena_unlock(arena);
+}
+
+/* Linking and unlinking may both be repeated, as Python does after an interruption. */
+void vmk_link(vm_arena *arena, size_t list, vm_link *link) {
+    if (!arena_lock_if_open(arena))
+        return;
+    if (!link->next) {
+        if (list == VMK_SPACES && ((vm_space *)link)->flags & VMK_STRUCTS)
+            structs_describe((vm_space *)link);
+        list_append(&arena->lists[list], link);
+    }
+    arena_unlock(arena);
+}
+
+static void remove_space(vm_arena *arena, vm_space *space) {
+    if (arena->figures.marking) /* the mark stack may lead into this space */
+        major_end(arena, arena->major.condemned);
+    messages_forget_space(arena, space);
+    blocks_free_space(arena, space);
+    space->signature = 0;
+}
+
+void vmk_unlink(vm_arena *arena, size_t list, vm_link *link) {
+    if (!arena_lock_if_open(arena))
+        return;
+    if (link->next) {
+        list_remove(link);
+        if (list == VMK_SPACES) {
+            remove_space(arena, (vm_space *)link);
+        } else if (list == VMK_POINTS) {
+            vm_point *point = CONTAINER(link, vm_point, link);
+            point_release(point);
+            point->signature = 0;
+        }
+    }
+    arena_unlock(arena);
+}
+
+os_thread *vmk_thread_retain(void) {
+    return os_thread_retain_current();
+}
+
+void vmk_thread_release(os_thread *thread) {
+    os_thread_release(thread);
+}
+
+size_t vmk_thread_has_exited(os_thread *thread) {
+    return os_thread_has_exited(thread);
+}

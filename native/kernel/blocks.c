@@ -1,0 +1,179 @@
+/* The budget: free blocks that Python has committed. The lowest are used first, which keeps the
+ * nursery on warm memory and leaves the top of the budget untouched. */
+#include "kernel.h"
+
+void vmk_add_chunk(vm_arena *arena, vm_chunk *chunk, const vm_index *index) {
+    arena_lock(arena);
+    vm_chunk **last = &arena->chunks;
+    while (*last && *last != chunk)
+        last = &(*last)->next;
+    *last = chunk;
+    STORE_FENCE();
+    arena->index = index;
+    arena_unlock(arena);
+}
+
+/* Move the spare blocks in this range to the budget. */
+void vmk_give(vm_arena *arena, vm_chunk *chunk, size_t first, size_t count) {
+    arena_lock(arena);
+    for (size_t i = chunk->size >> BLOCK_SHIFT; i < first + count; i++) {
+        char *base = chunk->base + (i << BLOCK_SHIFT);
+        chunk->blocks[i] = (vm_block){.base = base, .marks = chunk->bitmaps + i * 2 * BITMAP_WORDS};
+        arena->workspace->heap_filter[filter_slot(base)] = 1;
+    }
+    STORE_FENCE();
+    chunk->size = larger(chunk->size, (first + count) << BLOCK_SHIFT);
+    for (size_t i = first; i < first + count; i++) {
+        if (chunk->owners[i] == VMK_SPARE) {
+            chunk->owners[i] = VMK_BUDGET;
+            arena->figures.budget += BLOCK_SIZE;
+        }
+    }
+    chunk->first_free = smaller(chunk->first_free, first);
+    arena_unlock(arena);
+}
+
+static size_t free_length(const vm_chunk *chunk, size_t first, size_t most) {
+    size_t length = 0;
+    while (length < most && chunk->owners[first + length] == VMK_BUDGET)
+        length++;
+    return length;
+}
+
+/* Make all but the lowest `keep` bytes of the budget spare, in aligned groups of `grain` blocks. */
+void vmk_take_back(vm_arena *arena, size_t keep, size_t grain) {
+    arena_lock(arena);
+    size_t kept = 0;
+    for (vm_chunk *chunk = arena->chunks; chunk; chunk = chunk->next) {
+        for (size_t i = 0; i < chunk->size >> BLOCK_SHIFT; i += grain) {
+            if (free_length(chunk, i, grain) < grain)
+                continue;
+            if (kept < keep) {
+                kept += grain << BLOCK_SHIFT;
+            } else {
+                memset(chunk->owners + i, VMK_SPARE, grain);
+                arena->figures.budget -= grain << BLOCK_SHIFT;
+            }
+        }
+    }
+    arena_unlock(arena);
+}
+
+static vm_block *find_run(vm_arena *arena, size_t count) {
+    for (vm_chunk *chunk = arena->chunks; chunk; chunk = chunk->next) {
+        size_t total = chunk->size >> BLOCK_SHIFT;
+        for (size_t i = chunk->first_free; i + count <= total;) {
+            uint8_t *found = memchr(chunk->owners + i, VMK_BUDGET, total - i);
+            size_t at = found ? (size_t)(found - chunk->owners) : total;
+            if (i == chunk->first_free)
+                chunk->first_free = at;
+            size_t length = free_length(chunk, at, smaller(count, total - at));
+            if (length == count)
+                return &chunk->blocks[at];
+            i = at + length;
+        }
+    }
+    return NULL;
+}
+
+static size_t blocks_for(size_t size) {
+    return ((size - 1) >> BLOCK_SHIFT) + 1;
+}
+
+bool blocks_available(vm_arena *arena, size_t size) {
+    return size <= arena->figures.budget && find_run(arena, blocks_for(size));
+}
+
+static size_t *total_for(vm_arena *arena, int state) {
+    switch (state) {
+    case BLOCK_FREE:
+        return &arena->figures.budget;
+    case BLOCK_YOUNG:
+        return &arena->figures.young;
+    case BLOCK_MANUAL:
+        return &arena->figures.manual;
+    default:
+        return &arena->figures.old;
+    }
+}
+
+void blocks_set_state(vm_arena *arena, vm_block *head, int state) {
+    size_t count = block_count(head);
+    *total_for(arena, head->state) -= count << BLOCK_SHIFT;
+    *total_for(arena, state) += count << BLOCK_SHIFT;
+    for (vm_block *block = head; block < head + count; block++) {
+        bool was_old = block->state == BLOCK_OLD;
+        block->state = (uint8_t)state;
+        if (state == BLOCK_YOUNG)
+            arena->workspace->young_filter[filter_slot(block->base)] = 1;
+        if (was_old || state == BLOCK_OLD)
+            tracking_note_state(arena, block);
+    }
+    if (state == BLOCK_YOUNG) {
+        head->next = arena->young;
+        arena->young = head;
+    }
+}
+
+/* Empty blocks for `size` bytes, or NULL. */
+vm_block *blocks_take(vm_arena *arena, vm_space *space, size_t size, int state) {
+    size_t count = blocks_for(size);
+    vm_block *head = size <= arena->figures.budget ? find_run(arena, count) : NULL;
+    if (!head)
+        return NULL;
+    vm_chunk *chunk = chunk_at(arena->index, head->base);
+    memset(chunk->owners + (head - chunk->blocks), VMK_IN_USE, count);
+    for (size_t i = 0; i < count; i++) {
+        vm_block *block = head + i;
+        /* A block can be freed with dirty cards; it stays on their list until the next minor. */
+        *block = (vm_block){.base = block->base,
+                            .marks = block->marks,
+                            .space = space,
+                            .dirty = block->dirty,
+                            .next_dirty = block->next_dirty};
+        if (count > 1) {
+            block->shape = SHAPE_RUN;
+            block->position = (uint32_t)i;
+            block->length = (uint32_t)count;
+        }
+    }
+    blocks_set_state(arena, head, state);
+    return head;
+}
+
+void blocks_free(vm_arena *arena, vm_block *head) {
+    size_t count = block_count(head);
+    vm_chunk *chunk = chunk_at(arena->index, head->base);
+    size_t first = (size_t)(head - chunk->blocks);
+    if (arena->plan.stress)
+        memset(head->base, POISON, count << BLOCK_SHIFT);
+    blocks_set_state(arena, head, BLOCK_FREE);
+    memset(chunk->owners + first, VMK_BUDGET, count);
+    chunk->first_free = smaller(chunk->first_free, first);
+}
+
+/* What becomes of a condemned block, or run, at the end of a collection. */
+void blocks_settle(vm_arena *arena, vm_block *head, bool has_survivors) {
+    if (has_survivors) {
+        if (head->state != BLOCK_OLD)
+            blocks_set_state(arena, head, BLOCK_OLD);
+        block_offer_lines(head);
+    } else if (head->held) {
+        blocks_set_state(arena, head, BLOCK_IDLE);
+    } else {
+        blocks_free(arena, head);
+    }
+}
+
+void blocks_free_space(vm_arena *arena, vm_space *space) {
+    for (vm_block **link = &arena->young; *link;) {
+        if ((*link)->space == space)
+            *link = (*link)->next;
+        else
+            link = &(*link)->next;
+    }
+    FOR_EACH_BLOCK (block, arena) {
+        if (block->state != BLOCK_FREE && block->space == space)
+            blocks_free(arena, block);
+    }
+}

@@ -1,0 +1,248 @@
+/* The kernel's picture of the heap, and the invariants that comments elsewhere cite.
+ *
+ * RECORDED    A block's objects are those in its bitmap of starts, plus those that lie end to end
+ *             in [unindexed, top). Nothing else in it is ever parsed.
+ * VALID       Every exact reference in a recorded object, dead or alive, is to a recorded object.
+ * REMEMBERED  An old object that refers to a young one lies on a dirty card, or on a page that the
+ *             tracker will report.
+ * HELD        An allocation point's owner may be writing anywhere in its buffer's tail, so its
+ *             block is neither freed nor allocated from until the point lets go.
+ * MARKED      While a major runs, a marked object that refers to an unmarked one is on the mark
+ *             stack, or on a grey card, or has been written since it was scanned. Writes become
+ *             `rescan` cards at the next minor. Promoted objects start out unmarked.
+ */
+#ifndef VMARENA_HEAP_H
+#define VMARENA_HEAP_H
+
+#include <string.h>
+
+#include "bits.h"
+#include "seam.h"
+
+enum {
+    BLOCK_SHIFT = 15,
+    BLOCK_SIZE = 1 << BLOCK_SHIFT,
+    GRAIN_SHIFT = 3, /* a bit in a bitmap */
+    GRAIN = 1 << GRAIN_SHIFT,
+    BLOCK_GRAINS = BLOCK_SIZE / GRAIN,
+    BITMAP_WORDS = BLOCK_GRAINS / 64,
+    CARD_SHIFT = 9, /* a word in a bitmap, and a bit in a set of cards */
+    LINE_SHIFT = 8,
+    LINE_SIZE = 1 << LINE_SHIFT,
+    BLOCK_LINES = BLOCK_SIZE / LINE_SIZE,
+    LINE_WORDS = BLOCK_LINES / 64,
+    FILTER_SIZE = 16384,
+    MARK_STACK_SIZE = 2048,
+    RANGE_STACK_SIZE = 512,
+    POISON = 0xDB
+};
+#define ALL_CARDS (~(uint64_t)0)
+
+/* An idle block holds no objects but is HELD. */
+enum { BLOCK_FREE, BLOCK_YOUNG, BLOCK_OLD, BLOCK_IDLE, BLOCK_MANUAL };
+
+/* A large reservation takes a run of blocks, which share one state. Its first block is the head. */
+enum {
+    SHAPE_SMALL,
+    SHAPE_RUN,
+    SHAPE_ARRAY_RUN /* one array of references, scanned card by card */
+};
+
+typedef struct vm_block {
+    char *base;
+    vm_space *space;
+    uint64_t *marks; /* the block's other bitmap has its starts; a sweep swaps the two */
+    uint32_t epoch;  /* marks, marked_lines and live are this major's if it matches */
+    uint32_t live;
+    uint8_t state, shape;
+    unsigned has_starts : 1; /* otherwise that bitmap is junk */
+    unsigned keeps : 1;      /* young, with survivors in `marks` that stay put */
+    unsigned held : 1, listed : 1;
+    unsigned lifted : 1; /* in this pause */
+    uint64_t marked_lines[LINE_WORDS];
+    uint64_t lines[LINE_WORDS];
+    uint64_t dirty, grey, rescan; /* cards */
+    struct vm_block *next;        /* young blocks; or a space's blocks with room */
+    struct vm_block *next_dirty, *next_grey;
+    union {
+        struct { /* small */
+            uint16_t unindexed, top;
+            uint16_t solid; /* if not 0, the objects are exactly [0, solid) */
+        };
+        struct { /* in a run */
+            uint32_t position, length;
+        };
+    };
+} vm_block;
+
+/* Reads references for a collection. `guess` stands in for the fix on words that may be none. */
+typedef struct vm_tracer {
+    mps_ss_s ss;
+    vm_arena *arena;
+    vm_index index;
+    vmarena_fix_t_ guess;
+} vm_tracer;
+
+typedef struct vm_range {
+    char *base, *limit;
+    vm_block *block;
+} vm_range;
+
+typedef struct vm_grey {
+    char *base;
+    vm_block *block;
+} vm_grey;
+
+/* The arena's big tables, which lie at the start of its first chunk. */
+typedef struct vm_workspace {
+    unsigned char young_filter[FILTER_SIZE], heap_filter[FILTER_SIZE];
+    vm_grey mark_stack[MARK_STACK_SIZE];
+    vm_range range_stack[RANGE_STACK_SIZE];
+    vm_history history;
+} vm_workspace;
+
+/* A message, or a registration that will become one, so that a collection needs no memory. */
+typedef struct mps_message_s {
+    vm_link link;
+    uint32_t signature, type;
+    void *reference;
+    size_t clock;
+    size_t details[3];
+} vm_message;
+
+enum { YOUNG_WATCHES, OLD_WATCHES, QUEUE, TAKEN, NOTICES, MESSAGE_LISTS };
+
+/* Chooses the nursery's size, and whether to promote it whole, within the plan's bounds. */
+typedef struct vm_nursery {
+    size_t size;
+    size_t credit, streak; /* minors left to promote whole, and how many were granted last */
+} vm_nursery;
+
+typedef struct vm_major {
+    size_t depth; /* of the mark stack */
+    vm_block *grey;
+    size_t marked, condemned, time;
+    unsigned attempts; /* to finish */
+} vm_major;
+
+struct mps_arena_s {
+    size_t signature; /* cleared on closing */
+    os_lock lock;
+    vm_link everywhere; /* in the list of all arenas */
+    vm_workspace *workspace;
+    const vm_index *volatile index;
+    vm_chunk *chunks;
+    vm_link lists[VMK_LISTS];
+    vm_plan plan;
+    vm_figures figures;
+    size_t birth;
+
+    size_t allowance, since_pause; /* bytes that may be allocated between pauses, and have been */
+    size_t wants_review, events_read;
+    vm_nursery nursery;
+    vm_block *young, *dirty;
+    size_t ranges;              /* depth of the range stack */
+    size_t rescanned, survived; /* bytes, in this minor */
+    bool keep_all;              /* a root could not be scanned */
+    uint32_t epoch;
+    vm_major major;
+    vm_inquiry *inquiry;                        /* in this pause */
+    volatile mps_word_t young_moves, old_moves; /* epochs for location dependencies */
+
+    size_t tracker, page_size;
+
+    vm_point *struct_points[VMK_LEAF + 1]; /* by rank */
+    vm_space control;                      /* holds the messages */
+    vm_link messages[MESSAGE_LISTS];
+    unsigned enabled_messages;
+};
+#define ARENA_SIGNATURE 0xA7E7A5
+
+#define CONTAINER(pointer, type, member) ((type *)((char *)(pointer) - offsetof(type, member)))
+
+/* The body may not unlink. */
+#define FOR_EACH(type, item, list)                                                \
+    for (type *item = CONTAINER((list)->next, type, link); &item->link != (list); \
+         item = CONTAINER(item->link.next, type, link))
+
+#define FOR_EACH_BLOCK(block, arena)                                    \
+    for (vm_chunk *chunk = (arena)->chunks; chunk; chunk = chunk->next) \
+        for (vm_block *block = chunk->blocks;                           \
+             block < chunk->blocks + (chunk->size >> BLOCK_SHIFT); block++)
+
+static inline void list_init(vm_link *list) {
+    list->next = list->previous = list;
+}
+
+static inline void list_append(vm_link *list, vm_link *link) {
+    link->next = list;
+    link->previous = list->previous;
+    list->previous->next = link;
+    list->previous = link;
+}
+
+static inline void list_remove(vm_link *link) {
+    link->previous->next = link->next;
+    link->next->previous = link->previous;
+    link->next = link->previous = NULL;
+}
+
+static inline vm_chunk *chunk_at(const vm_index *index, const void *address) {
+    vm_chunk *chunk;
+    for (size_t i = (uintptr_t)address >> index->shift; (chunk = index->slots[i & index->mask]);
+         i++)
+        if (LIKELY((uintptr_t)address - (uintptr_t)chunk->base < chunk->size))
+            break;
+    return chunk;
+}
+
+static inline vm_block *block_at(const vm_index *index, const void *address) {
+    vm_chunk *chunk = chunk_at(index, address);
+    return chunk ? &chunk->blocks[(size_t)((const char *)address - chunk->base) >> BLOCK_SHIFT]
+                 : NULL;
+}
+
+static inline size_t filter_slot(const void *address) {
+    return ((uintptr_t)address >> VMARENA_FILTER_SHIFT_) & (FILTER_SIZE - 1);
+}
+
+static inline size_t grain_of(const void *address) {
+    return ((uintptr_t)address & (BLOCK_SIZE - 1)) >> GRAIN_SHIFT;
+}
+
+static inline uint64_t *other_bitmap(const vm_block *block) {
+    return (uint64_t *)((uintptr_t)block->marks ^ (VMK_BITMAPS_SIZE / 2));
+}
+
+static inline vm_block *block_head(vm_block *block) {
+    return block->shape == SHAPE_SMALL ? block : block - block->position;
+}
+
+static inline size_t block_count(const vm_block *head) {
+    return head->shape == SHAPE_SMALL ? 1 : head->length;
+}
+
+/* Turn a reference that lies in `*block` into its object's base, and that base's block. */
+static inline char *base_of(vm_block **block, void *reference) {
+    char *base = (char *)reference - (*block)->space->header;
+    if (UNLIKELY(base < (*block)->base))
+        --*block;
+    return base;
+}
+
+/* Objects start on grains even if their format asks for less. */
+static inline char *object_end(const vm_space *space, char *base) {
+    char *end = (char *)space->skip(base + space->header) - space->header;
+    return (char *)round_up((uintptr_t)end, GRAIN);
+}
+
+/* Such objects may have gaps between them, so they are reserved and scanned one by one. */
+static inline bool is_loose(const vm_space *space) {
+    return space->alignment < GRAIN;
+}
+
+static inline bool holds_objects(const vm_block *block) {
+    return block->state == BLOCK_YOUNG || block->state == BLOCK_OLD;
+}
+
+#endif

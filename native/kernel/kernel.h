@@ -1,0 +1,166 @@
+/* What the kernel's files offer one another. Unless noted, the caller holds the arena's lock. */
+#ifndef VMARENA_KERNEL_H
+#define VMARENA_KERNEL_H
+
+#include "heap.h"
+
+/* arena.c. Locking a closed arena, or what is no arena, stops the program. */
+void arena_lock(vm_arena *arena);
+bool arena_lock_if_open(vm_arena *arena);
+void arena_unlock(vm_arena *arena);
+
+/* blocks.c: the budget of free blocks */
+vm_block *blocks_take(vm_arena *arena, vm_space *space, size_t size, int state);
+bool blocks_available(vm_arena *arena, size_t size);
+void blocks_set_state(vm_arena *arena, vm_block *head, int state);
+void blocks_free(vm_arena *arena, vm_block *head);
+void blocks_settle(vm_arena *arena, vm_block *head, bool has_survivors);
+void blocks_free_space(vm_arena *arena, vm_space *space);
+
+/* objects.c: where the objects in a block are, and the room between them */
+uint64_t *block_starts(vm_block *block);
+void block_record(vm_block *block, char *base, char *limit);
+void block_clear_marks(vm_block *block);
+void block_adopt_marks(vm_block *block);
+char *object_around(vm_block **block, const void *address);
+void block_offer_lines(vm_block *block);
+bool lines_find(vm_space *space, size_t size, size_t tries, vm_range *hole);
+void lines_take(vm_block *block);
+
+/* Add an object to its block's survivors. */
+static inline void block_count_live(vm_block *block, char *base, char *end) {
+    size_t first = (size_t)(base - block->base) >> LINE_SHIFT;
+    size_t last = (size_t)(end - 1 - block->base) >> LINE_SHIFT;
+    if (LIKELY((first ^ last) < 64))
+        block->marked_lines[first / 64] |= bit_span(first % 64, last % 64);
+    else
+        bits_fill(block->marked_lines, first, smaller(last + 1, BLOCK_LINES), true);
+    block->live += (uint32_t)smaller((size_t)(end - base), BLOCK_SIZE);
+}
+
+/* tracking.c: which old objects were written */
+void tracking_note_state(vm_arena *arena, vm_block *block);
+void tracking_dirty(vm_arena *arena, const char *base, const char *limit);
+void tracking_dirty_cards(vm_arena *arena, vm_block *block, uint64_t cards);
+void tracking_dirty_all(vm_arena *arena);
+void tracking_harvest(vm_arena *arena);
+void tracking_lift(vm_arena *arena, vm_block *block, size_t group);
+void tracking_arm(vm_arena *arena);
+void vm_written(vm_arena *arena, void *slot); /* takes the lock */
+
+/* allocate.c */
+size_t point_reserve(vm_point *point, size_t size, const os_context *context);
+void point_record(vm_point *point);
+void point_trap(vm_point *point);
+void points_record(vm_arena *arena);
+void point_release(vm_point *point);
+
+static inline size_t point_reserve_quickly(vm_point *point, size_t size) {
+    mps_ap_t ap = &point->shared;
+    if (!ap->limit || size > (size_t)((char *)ap->limit - (char *)ap->init))
+        return point_reserve(point, size, NULL);
+    ap->alloc = (char *)ap->init + size;
+    return VMK_NEEDS_NOTHING;
+}
+
+/* manual.c */
+void *manual_alloc(vm_space *space, size_t size, size_t reserve);
+const char *manual_free(vm_space *space, char *base, size_t size);
+
+/* scan.c */
+vm_tracer tracer_make(vm_arena *arena, const unsigned char *filter, vmarena_fix_t_ fix,
+                      vmarena_fix_t_ guess);
+vm_tracer tracer_idle(vm_arena *arena);
+void scan_guessing(vm_tracer *tracer, void *base, void *limit);
+void scan_one_by_one(vm_tracer *tracer, vm_space *space, char *base, char *limit);
+size_t scan_cards(vm_tracer *tracer, vm_block *block, uint64_t cards, bool marked_only);
+mps_res_t vm_scan_area(mps_ss_t ss, void *base, void *limit, void *closure);
+mps_res_t vm_scan_area_masked(mps_ss_t ss, void *base, void *limit, void *closure);
+mps_res_t vm_scan_area_tagged(mps_ss_t ss, void *base, void *limit, void *closure);
+mps_res_t vm_scan_area_tagged_or_zero(mps_ss_t ss, void *base, void *limit, void *closure);
+
+/* Scan objects that lie end to end. */
+static inline void scan_objects(vm_tracer *tracer, vm_space *space, char *base, char *limit) {
+    if (UNLIKELY(is_loose(space) ||
+                 space->scan(&tracer->ss, base + space->header, limit + space->header)))
+        scan_one_by_one(tracer, space, base, limit);
+}
+
+/* roots.c: with the world stopped */
+void world_stop(vm_arena *arena);
+void world_resume(void);
+mps_res_t root_scan(vm_tracer *tracer, vm_root *root, const os_context *context);
+bool roots_rehearse(vm_arena *arena, const os_context *context);
+void pins_scan(vm_tracer *tracer, bool every_pin);
+bool roots_scan(vm_tracer *tracer, size_t rank, const os_context *context);
+
+/* minor.c and mark.c: in a flip */
+void minor_collect(vm_arena *arena, bool compacting, const os_context *context);
+void minor_promote_whole(vm_arena *arena);
+void major_start(vm_arena *arena, const char *why);
+void major_end(vm_arena *arena, size_t live);
+void major_begin_block(vm_arena *arena, vm_block *block);
+bool major_mark_roots(vm_arena *arena, const os_context *context);
+bool major_advance(vm_arena *arena, uint64_t deadline, const os_context *context);
+
+static inline bool is_marked(const vm_arena *arena, const vm_block *block, const char *base) {
+    return block->epoch == arena->epoch && bit_test(block->marks, grain_of(base));
+}
+
+/* inquiry.c: in a flip */
+void inquiry_hide_pins(vm_arena *arena, vm_inquiry *inquiry);
+void inquiry_survey(vm_arena *arena);
+bool inquiry_is_unopposed(vm_arena *arena);
+void inquiry_end(vm_arena *arena, bool may_drop_pins);
+
+/* sweep.c */
+void sweep(vm_arena *arena);
+void sweep_measure(vm_arena *arena);
+void sweep_condemn_sparse(vm_arena *arena, size_t most_live);
+
+/* pause.c */
+size_t pause_for_allocation(vm_arena *arena, const os_context *context);
+
+/* nursery.c */
+bool nursery_promotes_whole(vm_arena *arena);
+void nursery_learn(vm_arena *arena, size_t condemned, size_t duration);
+size_t nursery_size(vm_arena *arena);
+
+/* messages.c */
+void messages_post_start(vm_arena *arena, const char *why);
+void messages_post_end(vm_arena *arena, size_t live, size_t condemned, size_t not_condemned);
+void messages_scan(vm_tracer *exact);
+void watches_finalize(vm_tracer *weak, vm_tracer *exact, bool old_too);
+void watches_settle(vm_tracer *weak, bool old_too);
+void messages_forget_space(vm_arena *arena, vm_space *space);
+
+/* These take the lock themselves. */
+size_t vm_watch(vm_arena *arena, void **reference, size_t type, size_t token);
+mps_res_t vm_definalize(vm_arena *arena, mps_addr_t *reference);
+void vm_message_enable(vm_arena *arena, mps_message_type_t type, mps_bool_t enabled);
+mps_bool_t vm_message_peek(mps_message_type_t *type, vm_arena *arena);
+mps_bool_t vm_message_get(mps_message_t *message, vm_arena *arena, mps_message_type_t type);
+void vm_message_read(void *word, vm_arena *arena, mps_message_t message, int part);
+void vm_message_discard(vm_arena *arena, mps_message_t message);
+#define WATCH_REFUSED SIZE_MAX
+
+/* location.c: no lock */
+void vm_ld_add(mps_ld_t ld, vm_arena *arena, mps_addr_t address);
+void vm_ld_merge(mps_ld_t into, mps_ld_t from);
+mps_bool_t vm_ld_isstale(mps_ld_t ld, vm_arena *arena);
+
+/* handles.c */
+static inline void *pin_set(vm_pin *pin, void *object) {
+    pin->segment->changed = true;
+    return pin->object = object;
+}
+
+/* structs.c */
+void structs_describe(vm_space *space);
+enum { ARRAY_HEADER = 2 * sizeof(size_t) };
+
+static inline size_t layout_size(const vm_layout *layout, size_t length) {
+    return round_up(layout->size + length * layout->item_size, GRAIN);
+}
+
+#endif

@@ -1,0 +1,25 @@
+/* Location dependencies. w0 is the count of minors that had moved something when the first young
+ * address was added, and w1 the count of compactions when the first of any was; 0 means none. */
+#include "kernel.h"
+
+static mps_word_t earliest(mps_word_t a, mps_word_t b) {
+    return a && (!b || a < b) ? a : b;
+}
+
+void vm_ld_add(mps_ld_t ld, vm_arena *arena, mps_addr_t address) {
+    /* A flip may come at any point, so the counts are read before the filter. */
+    mps_word_t young = arena->young_moves, old = arena->old_moves;
+    const volatile unsigned char *filter = arena->workspace->young_filter;
+    if (filter[filter_slot(address)] || young != arena->young_moves)
+        ld->w0 = earliest(ld->w0, young);
+    ld->w1 = earliest(ld->w1, old);
+}
+
+void vm_ld_merge(mps_ld_t into, mps_ld_t from) {
+    into->w0 = earliest(into->w0, from->w0);
+    into->w1 = earliest(into->w1, from->w1);
+}
+
+mps_bool_t vm_ld_isstale(mps_ld_t ld, vm_arena *arena) {
+    return (ld->w0 && ld->w0 != arena->young_moves) || (ld->w1 && ld->w1 != arena->old_moves);
+}

@@ -1,0 +1,153 @@
+/* Manual pools. A small block's bitmap has a bit set for each grain in use, and `live` counts the
+ * bytes. A run is one allocation, and its blocks' `live` counts what has not been freed. */
+#include "kernel.h"
+
+/* A full block rejoins its space's list when it has this much room, or less if its pool has one
+ * size; a block that fails a request no bigger than this leaves the list. */
+enum { WORTH_LISTING = BLOCK_SIZE / 16, TRIES = 8 };
+
+static void *alloc_in(vm_block *block, size_t size) {
+    size_t grains = size >> GRAIN_SHIFT, step = block->space->alignment >> GRAIN_SHIFT;
+    if (size > BLOCK_SIZE - block->live)
+        return NULL;
+    /* `top` is a grain below which there is no room. */
+    block->top = (uint16_t)bits_next(block->marks, block->top, BLOCK_GRAINS, false);
+    size_t at = bits_find_gap(block->marks, block->top, BLOCK_GRAINS, grains, step);
+    if (at == NO_BIT)
+        return NULL;
+    bits_fill(block->marks, at, at + grains, true);
+    block->live += (uint32_t)size;
+    return block->base + (at << GRAIN_SHIFT);
+}
+
+/* The list is linked both ways, through `next` and `next_grey`. */
+static void enlist(vm_block *block) {
+    vm_space *space = block->space;
+    block->listed = true;
+    block->next_grey = NULL;
+    block->next = space->recycle;
+    if (block->next)
+        block->next->next_grey = block;
+    space->recycle = block;
+}
+
+static void delist(vm_block *block) {
+    block->listed = false;
+    *(block->next_grey ? &block->next_grey->next : &block->space->recycle) = block->next;
+    if (block->next)
+        block->next->next_grey = block->next_grey;
+}
+
+static void *alloc_listed(vm_space *space, size_t size, size_t tries) {
+    for (vm_block *block = space->recycle, *next; block && tries--; block = next) {
+        void *base = alloc_in(block, size);
+        if (base)
+            return base;
+        next = block->next;
+        if (size <= WORTH_LISTING)
+            delist(block);
+    }
+    return NULL;
+}
+
+/* With no block to be had, even a small gap is worth a search. */
+static void *alloc_anywhere(vm_space *space, size_t size) {
+    FOR_EACH_BLOCK (block, space->arena) {
+        if (block->state != BLOCK_MANUAL || block->space != space || block->shape != SHAPE_SMALL)
+            continue;
+        void *base = alloc_in(block, size);
+        if (base && !block->listed)
+            enlist(block);
+        if (base)
+            return base;
+    }
+    return NULL;
+}
+
+/* Leaves at least `reserve` bytes in the budget. */
+void *manual_alloc(vm_space *space, size_t size, size_t reserve) {
+    vm_arena *arena = space->arena;
+    size = round_up(size, space->alignment);
+    void *base = alloc_listed(space, size, TRIES);
+    if (base)
+        return base;
+    vm_block *head = NULL;
+    if (arena->figures.budget >= reserve + round_up(size, BLOCK_SIZE))
+        head = blocks_take(arena, space, size, BLOCK_MANUAL);
+    if (!head)
+        return arena->plan.at_limit ? alloc_anywhere(space, size) : NULL;
+    if (head->shape == SHAPE_RUN) {
+        for (size_t i = 0; i < head->length; i++)
+            head[i].live = (uint32_t)smaller(size - (i << BLOCK_SHIFT), BLOCK_SIZE);
+        return head->base;
+    }
+    block_clear_marks(head);
+    enlist(head);
+    return alloc_in(head, size);
+}
+
+static const char *const NOT_ALLOCATED =
+    "this memory is not allocated in this pool: it was freed already, or the size is wrong";
+
+static const char *free_in_run(vm_block *block, char *base, size_t size) {
+    vm_block *head = block_head(block), *stop = head + head->length;
+    if (size > (size_t)(stop[-1].base + BLOCK_SIZE - base))
+        return NOT_ALLOCATED;
+    for (int commit = 0; commit < 2; commit++) {
+        char *p = base;
+        for (vm_block *at = block; p < base + size; p = at++->base + BLOCK_SIZE) {
+            size_t part = smaller((size_t)(base + size - p), (size_t)(at->base + BLOCK_SIZE - p));
+            if (part > at->live)
+                return NOT_ALLOCATED;
+            at->live -= commit ? (uint32_t)part : 0;
+        }
+    }
+    for (block = head; block < stop && !block->live;)
+        block++;
+    if (block == stop)
+        blocks_free(head->space->arena, head);
+    return NULL;
+}
+
+/* NULL, or what is wrong. */
+const char *manual_free(vm_space *space, char *base, size_t size) {
+    vm_block *block = block_at(space->arena->index, base);
+    size = round_up(size, space->alignment);
+    if (!block || block->state != BLOCK_MANUAL || block->space != space || size == 0 ||
+        (uintptr_t)base % space->alignment)
+        return NOT_ALLOCATED;
+    if (block->shape == SHAPE_RUN)
+        return free_in_run(block, base, size);
+    size_t from = grain_of(base), to = from + (size >> GRAIN_SHIFT);
+    if (to > BLOCK_GRAINS || bits_next(block->marks, from, to, false) < to)
+        return NOT_ALLOCATED;
+    bits_fill(block->marks, from, to, false);
+    block->live -= (uint32_t)size;
+    block->top = (uint16_t)smaller(block->top, from);
+    if (space->arena->plan.stress)
+        memset(base, POISON, size);
+    if (block->live == 0) {
+        if (block->listed)
+            delist(block);
+        blocks_free(space->arena, block);
+    } else if (!block->listed && (space->unit || BLOCK_SIZE - block->live >= WORTH_LISTING)) {
+        enlist(block);
+    }
+    return NULL;
+}
+
+size_t vmk_alloc(void **result, vm_space *space, size_t size) {
+    arena_lock(space->arena);
+    void *base = manual_alloc(space, size, space->arena->plan.reserve);
+    if (base)
+        *result = base;
+    arena_unlock(space->arena);
+    return base ? VMK_NEEDS_NOTHING : VMK_NEEDS_BUDGET;
+}
+
+const char *vmk_free(vm_space *space, void *address, size_t size) {
+    arena_lock(space->arena);
+    const char *problem = manual_free(space, address, size);
+    arena_unlock(space->arena);
+    return problem;
+}

@@ -1,0 +1,240 @@
+/* The message queue, and watches: registrations for finalization, or for news of a death. */
+#include "kernel.h"
+
+#define MESSAGE_SIGNATURE 0x3E55A6E
+
+static vm_message *message_new(vm_arena *arena, size_t type) {
+    vm_message *message = manual_alloc(&arena->control, sizeof *message, 0);
+    if (message)
+        *message = (vm_message){.signature = MESSAGE_SIGNATURE, .type = (uint32_t)type};
+    return message;
+}
+
+static void message_delete(vm_arena *arena, vm_message *message) {
+    list_remove(&message->link);
+    message->signature = 0;
+    manual_free(&arena->control, (char *)message, sizeof *message);
+}
+
+static void message_move(vm_message *message, vm_link *list) {
+    list_remove(&message->link);
+    list_append(list, &message->link);
+}
+
+static bool is_enabled(const vm_arena *arena, size_t type) {
+    return arena->enabled_messages >> type & 1;
+}
+
+/* A collection's own messages are dropped if there is no room for them. */
+static void post(vm_arena *arena, size_t type, size_t first, size_t second, size_t third) {
+    vm_message *message = is_enabled(arena, type) ? message_new(arena, type) : NULL;
+    if (!message)
+        return;
+    message->clock = (os_now() - arena->birth) / 1000;
+    message->details[0] = first;
+    message->details[1] = second;
+    message->details[2] = third;
+    list_append(&arena->messages[QUEUE], &message->link);
+}
+
+void messages_post_start(vm_arena *arena, const char *why) {
+    post(arena, VMARENA_MESSAGE_GC_START_, (size_t)why, 0, 0);
+}
+
+void messages_post_end(vm_arena *arena, size_t live, size_t condemned, size_t not_condemned) {
+    post(arena, VMARENA_MESSAGE_GC_, live, condemned, not_condemned);
+}
+
+/* The body may move or delete the message. */
+#define FOR_EACH_MESSAGE(message, list)                                          \
+    for (vm_message *message = (vm_message *)(list)->next, *following;           \
+         following = (vm_message *)message->link.next, &message->link != (list); \
+         message = following)
+
+static void *fix(vm_tracer *tracer, const vm_message *message) {
+    return message->reference ? tracer->ss.fix_(&tracer->ss, message->reference) : NULL;
+}
+
+/* Until it is discarded, a message keeps its object alive. */
+void messages_scan(vm_tracer *exact) {
+    for (size_t list = QUEUE; list < MESSAGE_LISTS; list++)
+        FOR_EACH_MESSAGE (message, &exact->arena->messages[list])
+            message->reference = fix(exact, message);
+}
+
+static void notify(vm_arena *arena, vm_message *message) {
+    message_move(message, &arena->messages[NOTICES]);
+    arena->figures.notices++;
+}
+
+/* Post the finalizable objects that the trace did not reach, and bring them back to life. All are
+ * found before any is fixed, so that one does not hide another. */
+void watches_finalize(vm_tracer *weak, vm_tracer *exact, bool old_too) {
+    vm_arena *arena = weak->arena;
+    for (size_t list = YOUNG_WATCHES; list <= (old_too ? OLD_WATCHES : YOUNG_WATCHES); list++) {
+        FOR_EACH_MESSAGE (message, &arena->messages[list]) {
+            if (message->type == VMK_NOTICE_DEATH || fix(weak, message))
+                continue;
+            if (message->type == VMK_NOTICE_FINAL)
+                notify(arena, message);
+            else if (is_enabled(arena, message->type))
+                message_move(message, &arena->messages[QUEUE]);
+            else
+                message_delete(arena, message);
+        }
+    }
+    messages_scan(exact);
+}
+
+/* The trace is complete: follow the watched objects that survive, and report the others. */
+void watches_settle(vm_tracer *weak, bool old_too) {
+    vm_arena *arena = weak->arena;
+    for (int list = old_too ? OLD_WATCHES : YOUNG_WATCHES; list >= YOUNG_WATCHES; list--) {
+        FOR_EACH_MESSAGE (message, &arena->messages[list]) {
+            message->reference = fix(weak, message);
+            if (!message->reference)
+                notify(arena, message);
+            else if (list == YOUNG_WATCHES)
+                message_move(message, &arena->messages[OLD_WATCHES]);
+        }
+    }
+}
+
+/* The space's objects are about to vanish, unfinalized. */
+void messages_forget_space(vm_arena *arena, vm_space *space) {
+    for (size_t list = 0; list < MESSAGE_LISTS; list++) {
+        FOR_EACH_MESSAGE (message, &arena->messages[list]) {
+            vm_block *block = block_at(arena->index, message->reference);
+            if (!block || block->space != space)
+                continue;
+            message->reference = NULL;
+            if (list < TAKEN && message->type == VMARENA_MESSAGE_FINALIZATION_)
+                message_delete(arena, message);
+            else if (list < QUEUE)
+                notify(arena, message);
+        }
+    }
+}
+
+/* The reference is read under the lock, since it may be in an exact root that a flip updates. */
+size_t vm_watch(vm_arena *arena, void **reference, size_t type, size_t token) {
+    if (!arena_lock_if_open(arena))
+        return WATCH_REFUSED;
+    vm_block *block = block_at(arena->index, *reference);
+    size_t result = WATCH_REFUSED;
+    if (block && holds_objects(block)) {
+        vm_message *message = message_new(arena, type);
+        if (message) {
+            message->reference = *reference;
+            message->details[0] = token;
+            list_append(&arena->messages[block->state == BLOCK_YOUNG ? YOUNG_WATCHES : OLD_WATCHES],
+                        &message->link);
+        }
+        result = message ? VMK_NEEDS_NOTHING : VMK_NEEDS_BUDGET;
+    }
+    arena_unlock(arena);
+    return result;
+}
+
+size_t vmk_watch(vm_arena *arena, void *reference, size_t kind, size_t token) {
+    return vm_watch(arena, &reference, kind, token);
+}
+
+/* The oldest notice's token, or 0. A finalizable object is left in the pin. */
+size_t vmk_take_notice(vm_pin *pin) {
+    vm_arena *arena = pin->segment->arena;
+    if (!arena_lock_if_open(arena))
+        return 0;
+    size_t token = 0;
+    if (arena->figures.notices) {
+        vm_message *message = (vm_message *)arena->messages[NOTICES].next;
+        arena->figures.notices--;
+        token = message->details[0];
+        pin_set(pin, message->reference);
+        message_delete(arena, message);
+    }
+    arena_unlock(arena);
+    return token;
+}
+
+static bool delete_watch(vm_arena *arena, void *reference) {
+    for (size_t list = YOUNG_WATCHES; list <= OLD_WATCHES; list++) {
+        FOR_EACH_MESSAGE (message, &arena->messages[list]) {
+            if (message->reference == reference && message->type == VMARENA_MESSAGE_FINALIZATION_) {
+                message_delete(arena, message);
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+mps_res_t vm_definalize(vm_arena *arena, mps_addr_t *reference) {
+    arena_lock(arena);
+    bool found = delete_watch(arena, *reference);
+    arena_unlock(arena);
+    return found ? MPS_RES_OK : MPS_RES_FAIL;
+}
+
+void vm_message_enable(vm_arena *arena, mps_message_type_t type, mps_bool_t enabled) {
+    if (type > VMARENA_MESSAGE_GC_START_)
+        vmarena_stop_("there is no such message type");
+    arena_lock(arena);
+    arena->enabled_messages = (arena->enabled_messages & ~(1u << type)) | (unsigned)!!enabled
+                                                                              << type;
+    FOR_EACH_MESSAGE (message, &arena->messages[QUEUE])
+        if (!is_enabled(arena, message->type))
+            message_delete(arena, message);
+    arena_unlock(arena);
+}
+
+mps_bool_t vm_message_peek(mps_message_type_t *type, vm_arena *arena) {
+    arena_lock(arena);
+    vm_link *first = arena->messages[QUEUE].next;
+    bool any = first != &arena->messages[QUEUE];
+    if (any)
+        *type = ((vm_message *)first)->type;
+    arena_unlock(arena);
+    return any;
+}
+
+mps_bool_t vm_message_get(mps_message_t *result, vm_arena *arena, mps_message_type_t type) {
+    bool found = false;
+    arena_lock(arena);
+    FOR_EACH_MESSAGE (message, &arena->messages[QUEUE]) {
+        if ((found = message->type == type)) {
+            message_move(message, &arena->messages[TAKEN]);
+            *result = message;
+            break;
+        }
+    }
+    arena_unlock(arena);
+    return found;
+}
+
+static void lock_with_message(vm_arena *arena, vm_message *message) {
+    arena_lock(arena);
+    vm_block *block = block_at(arena->index, message);
+    if (!block || block->state != BLOCK_MANUAL || message->signature != MESSAGE_SIGNATURE)
+        vmarena_stop_("this is not a message from this arena, or it has been discarded");
+}
+
+void vm_message_read(void *word, vm_arena *arena, mps_message_t message, int part) {
+    lock_with_message(arena, message);
+    size_t parts[] = {message->type,       message->clock,      (size_t)message->reference,
+                      message->details[0], message->details[0], message->details[1],
+                      message->details[2]};
+    uint32_t type = part == VMARENA_PART_REF_   ? VMARENA_MESSAGE_FINALIZATION_
+                    : part == VMARENA_PART_WHY_ ? VMARENA_MESSAGE_GC_START_
+                                                : VMARENA_MESSAGE_GC_;
+    if (part >= VMARENA_PART_REF_ && message->type != type)
+        vmarena_stop_("this type of message does not have that part");
+    memcpy(word, &parts[part], sizeof(size_t));
+    arena_unlock(arena);
+}
+
+void vm_message_discard(vm_arena *arena, mps_message_t message) {
+    lock_with_message(arena, message);
+    message_delete(arena, message);
+    arena_unlock(arena);
+}

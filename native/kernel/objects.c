@@ -1,0 +1,142 @@
+/* Where the objects in a block are (RECORDED), and the free lines between them. */
+#include "kernel.h"
+
+/* The bitmap is filled in only on demand: most blocks are freed or swept before anyone asks. */
+uint64_t *block_starts(vm_block *block) {
+    uint64_t *starts = other_bitmap(block);
+    if (!block->has_starts) {
+        memset(starts, 0, BITMAP_WORDS * sizeof *starts);
+        block->has_starts = true;
+    }
+    if (block->shape == SHAPE_SMALL) {
+        char *limit = block->base + block->top;
+        for (char *p = block->base + block->unindexed; p < limit; p = object_end(block->space, p))
+            bit_set(starts, grain_of(p));
+        block->unindexed = block->top;
+    }
+    return starts;
+}
+
+/* One reservation may hold several objects, however large it is. */
+static void record_run(vm_block *head, char *limit) {
+    vm_space *space = head->space;
+    size_t objects = 0;
+    for (char *p = head->base; p < limit; p = object_end(space, p), objects++)
+        bit_set(block_starts(head + ((p - head->base) >> BLOCK_SHIFT)), grain_of(p));
+    if (objects == 1 && space->flags & VMK_STRUCTS && space->rank == VMK_EXACT &&
+        (*(const vm_layout **)head->base)->item_size)
+        for (size_t i = 0; i < head->length; i++)
+            head[i].shape = SHAPE_ARRAY_RUN;
+}
+
+/* New objects lie end to end in [base, limit). */
+void block_record(vm_block *block, char *base, char *limit) {
+    if (block->shape != SHAPE_SMALL) {
+        record_run(block, limit);
+        return;
+    }
+    size_t from = (size_t)(base - block->base), to = (size_t)(limit - block->base);
+    bool empty = !block->has_starts && block->top == 0;
+    block->solid = from == block->solid && (from > 0 || empty) ? (uint16_t)to : 0;
+    if (from != block->top) {
+        block_starts(block);
+        block->unindexed = (uint16_t)from;
+    }
+    block->top = (uint16_t)to;
+    bits_fill(block->lines, from >> LINE_SHIFT, ((to - 1) >> LINE_SHIFT) + 1, true);
+}
+
+void block_clear_marks(vm_block *block) {
+    memset(block->marks, 0, BITMAP_WORDS * sizeof *block->marks);
+    memset(block->marked_lines, 0, sizeof block->marked_lines);
+    block->live = 0;
+    block->grey = block->rescan = 0;
+}
+
+static void poison_unmarked(vm_block *block) {
+    char *p = block->base;
+    for (size_t i = 0; (i = bits_next(block->marks, i, BLOCK_GRAINS, true)) < BLOCK_GRAINS; i++) {
+        char *base = block->base + (i << GRAIN_SHIFT);
+        memset(p, POISON, (size_t)(base - p));
+        p = object_end(block->space, base);
+    }
+    memset(p, POISON, (size_t)(block->base + BLOCK_SIZE - p));
+}
+
+/* From now on the block's objects are the marked ones. */
+void block_adopt_marks(vm_block *block) {
+    if (block->shape == SHAPE_SMALL) {
+        if (block->space->arena->plan.stress && !block->held)
+            poison_unmarked(block);
+        memcpy(block->lines, block->marked_lines, sizeof block->lines);
+        block->unindexed = block->top = 0;
+        if (block->solid != block->live)
+            block->solid = 0;
+    }
+    block->marks = other_bitmap(block);
+    block->has_starts = true;
+    block->keeps = false;
+    block->epoch = 0;
+}
+
+/* The base of the object that includes `address`, or NULL. `*block` goes from the address's block
+ * to the base's. */
+char *object_around(vm_block **block, const void *address) {
+    vm_block *head = block_head(*block), *at = *block;
+    size_t grain = grain_of(address);
+    if (at != head && head->has_starts && bit_test(other_bitmap(head), 0) &&
+        (const char *)address < object_end(head->space, head->base)) {
+        *block = head;
+        return head->base;
+    }
+    for (;; at--, grain = BLOCK_GRAINS - 1) {
+        bool any = at->shape == SHAPE_SMALL || at->has_starts;
+        size_t found = any ? bits_previous(block_starts(at), grain) : NO_BIT;
+        if (found != NO_BIT) {
+            char *base = at->base + (found << GRAIN_SHIFT);
+            *block = at;
+            return (const char *)address < object_end(at->space, base) ? base : NULL;
+        }
+        if (at == head)
+            return NULL;
+    }
+}
+
+/* Put an old block on its space's list, if it has lines to give. */
+void block_offer_lines(vm_block *block) {
+    vm_space *space = block->space;
+    if (block->shape != SHAPE_SMALL || block->held || block->listed ||
+        space->alignment > LINE_SIZE ||
+        bits_next(block->lines, 0, BLOCK_LINES, false) == BLOCK_LINES)
+        return;
+    block->listed = true;
+    block->next = space->recycle;
+    space->recycle = block;
+}
+
+/* Look in the first few listed blocks for free lines that hold `size` bytes. The block where they
+ * are found moves to the front of the list, for lines_take. */
+bool lines_find(vm_space *space, size_t size, size_t tries, vm_range *hole) {
+    if (size > BLOCK_SIZE)
+        return false;
+    size_t lines = round_up(size, LINE_SIZE) >> LINE_SHIFT;
+    for (vm_block **link = &space->recycle; *link && tries--; link = &(*link)->next) {
+        vm_block *block = *link;
+        size_t first = bits_find_gap(block->lines, 0, BLOCK_LINES, lines, 1);
+        if (first == NO_BIT)
+            continue;
+        size_t stop = bits_next(block->lines, first + lines, BLOCK_LINES, true);
+        *hole = (vm_range){block->base + (first << LINE_SHIFT), block->base + (stop << LINE_SHIFT),
+                           block};
+        *link = block->next;
+        block->next = space->recycle;
+        space->recycle = block;
+        return true;
+    }
+    return false;
+}
+
+void lines_take(vm_block *block) {
+    block->space->recycle = block->next;
+    block->listed = false;
+}

@@ -1,0 +1,191 @@
+/* What happens in a pause. Every one is a flip, and begins by emptying the nursery. */
+#include "kernel.h"
+
+enum { LEAST_ALLOWANCE = 2 * BLOCK_SIZE };
+
+typedef struct vm_pause {
+    vm_arena *arena;
+    size_t action, amount;
+    const os_context *context;
+    vm_event event;
+    bool roots_work;
+} vm_pause;
+
+static void pause_begin(vm_pause *pause, size_t kind) {
+    vm_arena *arena = pause->arena;
+    pause->event = (vm_event){.kind = kind, .start = os_now()};
+    world_stop(arena);
+    for (size_t rank = 0; rank <= VMK_LEAF; rank++)
+        if (arena->struct_points[rank]) /* used only under the lock */
+            point_release(arena->struct_points[rank]);
+    FOR_EACH (vm_point, point, &arena->lists[VMK_POINTS])
+        point_trap(point);
+    arena->figures.flips++;
+    arena->keep_all = false;
+    pause->roots_work = roots_rehearse(arena, pause->context);
+    pause->event.condemned = arena->figures.young;
+}
+
+static void record(vm_arena *arena, vm_event *event) {
+    vm_figures *figures = &arena->figures;
+    vm_history *history = &arena->workspace->history;
+    event->duration = os_now() - event->start;
+    event->in_use = figures->old + figures->manual;
+    event->live = figures->live;
+    history->events[figures->pauses++ % VMK_EVENTS] = *event;
+    size_t ticks = larger(event->duration / 8, 8), exponent = highest_bit(ticks) - 3;
+    history->buckets[smaller(8 * exponent + (ticks >> exponent) - 8, VMK_PAUSE_BUCKETS - 1)]++;
+    figures->pause_total += event->duration;
+    figures->pause_longest = larger(figures->pause_longest, event->duration);
+    if (figures->notices ||
+        (arena->plan.tracing && figures->pauses - arena->events_read >= VMK_EVENTS / 2))
+        arena->wants_review = true;
+}
+
+static void pause_end(vm_pause *pause) {
+    vm_arena *arena = pause->arena;
+    tracking_arm(arena);
+    world_resume();
+    arena->since_pause = 0;
+    if (!arena->figures.marking)
+        arena->allowance = nursery_size(arena);
+    record(arena, &pause->event);
+}
+
+static void empty_nursery(vm_pause *pause, bool whole) {
+    vm_arena *arena = pause->arena;
+    whole |= !pause->roots_work || !arena->figures.young;
+    /* With nothing young left and nothing being marked, no write matters. */
+    if (!whole || arena->figures.marking)
+        tracking_harvest(arena);
+    if (whole)
+        minor_promote_whole(arena);
+    else
+        minor_collect(arena, false, pause->context);
+    pause->event.survived = arena->survived;
+}
+
+/* Slices are as long as they may be, and as far apart as the pace allows. */
+static void advance_major(vm_pause *pause, uint64_t deadline) {
+    vm_arena *arena = pause->arena;
+    const vm_plan *plan = &arena->plan;
+    const vm_figures *figures = &arena->figures;
+    size_t before = arena->major.marked;
+    if (!pause->roots_work || arena->keep_all) {
+        major_end(arena, arena->major.condemned);
+    } else if (!major_advance(arena, deadline, pause->context)) {
+        size_t earned = (arena->major.marked - before) * 16 / larger(plan->pace, 1);
+        arena->allowance = smaller(nursery_size(arena), larger(earned, LEAST_ALLOWANCE));
+        pause->event.kind = VMK_EVENT_SLICE;
+        return;
+    }
+    if (pause->event.kind != VMK_EVENT_FULL)
+        pause->event.kind = VMK_EVENT_MAJOR;
+    if (figures->live < plan->live_low || figures->live > plan->live_high ||
+        figures->old > plan->old_high)
+        arena->wants_review = true;
+}
+
+static void minor_and_slice(vm_pause *pause) {
+    vm_arena *arena = pause->arena;
+    pause_begin(pause, VMK_EVENT_MINOR);
+    size_t young = arena->figures.young, old = arena->figures.old;
+    bool whole = young && nursery_promotes_whole(arena);
+    messages_post_start(arena, "The nursery is full.");
+    empty_nursery(pause, whole);
+    messages_post_end(arena, arena->survived, young, old);
+    arena->figures.minors++;
+    uint64_t start = pause->event.start, now = os_now();
+    if (!whole)
+        nursery_learn(arena, young, now - start);
+    if (arena->figures.marking) {
+        /* Arming the tracker and sweeping come out of the same time. */
+        size_t limit = pause->amount;
+        advance_major(pause, limit == SIZE_MAX ? UINT64_MAX
+                                               : larger(start + limit / 4 * 3, now + limit / 8));
+    }
+    pause_end(pause);
+}
+
+static void run_to_end(vm_pause *pause) {
+    vm_arena *arena = pause->arena;
+    bool afresh = pause->action != VMK_DO_FINISH;
+    vm_inquiry *inquiry = (vm_inquiry *)pause->amount;
+    pause_begin(pause, afresh ? VMK_EVENT_FULL : VMK_EVENT_MAJOR);
+    if (afresh)
+        major_start(arena, "The client asked for a full collection, or memory ran short.");
+    empty_nursery(pause, !afresh);
+    if (inquiry)
+        inquiry_hide_pins(arena, inquiry);
+    if (pause->action != VMK_DO_SURVEY) {
+        advance_major(pause, UINT64_MAX);
+    } else {
+        if (pause->roots_work && !arena->keep_all && major_mark_roots(arena, pause->context))
+            inquiry_survey(arena);
+        major_end(arena, arena->major.condemned);
+    }
+    if (inquiry)
+        inquiry_end(arena, pause->action == VMK_DO_FULL);
+    pause_end(pause);
+}
+
+static void compact(vm_pause *pause) {
+    vm_arena *arena = pause->arena;
+    pause_begin(pause, VMK_EVENT_COMPACT);
+    empty_nursery(pause, false);
+    if (pause->roots_work && !arena->keep_all) {
+        sweep_condemn_sparse(arena, pause->amount);
+        pause->event.condemned += arena->figures.young;
+        tracking_dirty_all(arena);
+        minor_collect(arena, true, pause->context);
+        pause->event.survived += arena->survived;
+        sweep_measure(arena);
+    }
+    pause_end(pause);
+}
+
+static intptr_t perform(void *closure, const os_context *context) {
+    vm_pause *pause = closure;
+    bool marking = pause->arena->figures.marking;
+    pause->context = context;
+    if (pause->action == VMK_DO_PAUSE)
+        minor_and_slice(pause);
+    else if (pause->action == VMK_DO_COMPACT && !marking)
+        compact(pause);
+    else if (pause->action != VMK_DO_COMPACT && (pause->action != VMK_DO_FINISH || marking))
+        run_to_end(pause);
+    return 0;
+}
+
+static const char *const OLD_SPACE_GREW = "The old space has outgrown its plan.";
+
+void vmk_collect(vm_arena *arena, size_t action, size_t amount, const os_context *context) {
+    vm_pause pause = {.arena = arena, .action = action, .amount = amount};
+    arena_lock(arena);
+    arena->figures.scan_result = MPS_RES_OK;
+    if (action == VMK_DO_START)
+        major_start(arena, amount ? OLD_SPACE_GREW : "The client asked for a collection to start.");
+    else if (context)
+        perform(&pause, context);
+    else
+        os_with_context(perform, &pause);
+    arena_unlock(arena);
+}
+
+/* The pause that allocation has earned, unless Python wants a word first. */
+size_t pause_for_allocation(vm_arena *arena, const os_context *context) {
+    const vm_plan *plan = &arena->plan;
+    if (arena->wants_review)
+        return VMK_NEEDS_REVIEW;
+    if (!arena->figures.marking && arena->figures.old >= plan->major_at) {
+        if (plan->ask_before_major)
+            return VMK_NEEDS_MAJOR;
+        major_start(arena, OLD_SPACE_GREW);
+    }
+    if (plan->ask_before_pause || !context)
+        return VMK_NEEDS_PAUSE;
+    vm_pause pause = {
+        .arena = arena, .action = VMK_DO_PAUSE, .amount = plan->pace ? plan->pause_time : SIZE_MAX};
+    perform(&pause, context);
+    return VMK_NEEDS_NOTHING;
+}

@@ -1,0 +1,318 @@
+/* Everything that both C and Python use. vmarena/kernel/ mirrors it and a test compares the two.
+ *
+ * Python owns every record declared here and links it into an arena. Each vmk_ function takes the
+ * arena's lock for its own length only, and none calls Python.
+ */
+#ifndef VMARENA_SEAM_H
+#define VMARENA_SEAM_H
+
+#include "../os/os.h"
+#include "mps.h"
+
+#ifdef _WIN32
+#define VMK_API __declspec(dllexport)
+#else
+#define VMK_API __attribute__((visibility("default")))
+#endif
+
+enum {
+    VMK_BLOCK_SIZE = 32768,
+    VMK_DESCRIPTOR_SIZE = 128, /* per block */
+    VMK_BITMAPS_SIZE = 1024,   /* per block */
+    VMK_PINS_PER_SEGMENT = 256,
+    VMK_EVENTS = 256,
+    VMK_PAUSE_BUCKETS = 256,
+    VMK_SPACE_SIGNATURE = 0x5BACE0,
+    VMK_POINT_SIGNATURE = 0xA110C8
+};
+
+/* Who has a block. Python moves it between the first two, and the kernel makes all other moves. */
+enum { VMK_UNCOMMITTED, VMK_SPARE, VMK_BUDGET, VMK_IN_USE };
+enum { VMK_TRACKER_NONE, VMK_TRACKER_CARDS, VMK_TRACKER_SYSTEM };
+enum { VMK_AMBIGUOUS, VMK_EXACT, VMK_WEAK, VMK_LEAF };
+enum { VMK_MOVES = 1, VMK_MANUAL = 2, VMK_STRUCTS = 4 };
+enum { VMK_ROOT_FUNCTION, VMK_ROOT_FORMAT, VMK_ROOT_AREA, VMK_ROOT_THREAD };
+enum { VMK_SPACES, VMK_POINTS, VMK_ROOTS, VMK_THREADS, VMK_PINS, VMK_LISTS };
+
+/* Why the kernel turns to Python. */
+enum { VMK_NEEDS_NOTHING, VMK_NEEDS_BUDGET, VMK_NEEDS_PAUSE, VMK_NEEDS_MAJOR, VMK_NEEDS_REVIEW };
+
+/* What vmk_collect does. */
+enum {
+    VMK_DO_PAUSE,  /* a minor, then a slice of any running major within `amount` nanoseconds */
+    VMK_DO_START,  /* start a major, in place of any that is running; `amount` if it is due */
+    VMK_DO_FINISH, /* run the major to its end, moving nothing */
+    VMK_DO_FULL,   /* a minor and a whole new major; `amount` may be an inquiry */
+    VMK_DO_SURVEY, /* answer the inquiry at `amount`, freeing nothing */
+    VMK_DO_COMPACT /* after a full collection: empty blocks with at most `amount` bytes live */
+};
+enum { VMK_EVENT_MINOR, VMK_EVENT_SLICE, VMK_EVENT_MAJOR, VMK_EVENT_FULL, VMK_EVENT_COMPACT };
+
+/* A notice for Python says that an object is finalizable, or that it is gone. */
+enum { VMK_NOTICE_FINAL = 3, VMK_NOTICE_DEATH };
+
+typedef struct mps_arena_s vm_arena;
+
+typedef struct vm_link {
+    struct vm_link *next, *previous;
+} vm_link;
+
+/* Python's policy, as numbers. Sizes are in bytes and times in nanoseconds. */
+typedef struct vm_plan {
+    size_t may_flip; /* the arena is unclamped */
+    size_t nursery_min, nursery_max;
+    size_t pause_time;
+    size_t major_at; /* start a major when the old space is this big */
+    size_t pace;     /* sixteenths of a byte to mark per byte allocated; 0 is one pause */
+    size_t live_low, live_high; /* ask for a review if a major's result is outside these, */
+    size_t old_high;            /* or leaves the old space bigger than this */
+    size_t reserve;             /* budget kept back to copy into */
+    size_t at_limit;            /* no more budget is to be had */
+    size_t scavenge;            /* pools that move may allocate in free lines */
+    size_t ask_before_pause, ask_before_major;
+    size_t tracing; /* ask for a review before the ring of events overflows */
+    size_t stress;  /* fill what is freed with junk, and keep to the nursery's size exactly */
+} vm_plan;
+
+typedef struct vm_figures {
+    size_t flips, minors, majors;
+    size_t allocated;                  /* in all, by allocation points */
+    size_t copied;                     /* in all */
+    size_t young, old, manual, budget; /* whole blocks */
+    size_t live;                       /* found by the latest major */
+    size_t kept;        /* the old space just after the latest major or compaction, */
+    size_t kept_lines;  /* and how much of that was in lines that hold something */
+    size_t major_time;  /* what the latest major took */
+    size_t marking;     /* a major is running */
+    size_t notices;     /* waiting for Python */
+    size_t scan_result; /* the latest failure of a client's scanner in vmk_collect */
+    size_t pauses, pause_total, pause_longest;
+} vm_figures;
+
+typedef struct vm_event {
+    size_t kind, start, duration, condemned, survived, in_use, live;
+} vm_event;
+
+typedef struct vm_history {
+    vm_event events[VMK_EVENTS]; /* pause n is at n % VMK_EVENTS */
+    /* Pauses by length: bucket 8e + m holds those from (8 + m) << e up to (9 + m) << e, in 8 ns. */
+    uint32_t buckets[VMK_PAUSE_BUCKETS];
+} vm_history;
+
+typedef struct vm_chunk {
+    char *base;
+    size_t capacity; /* bytes of blocks */
+    size_t size;     /* how many of those have descriptors; only vmk_give raises it */
+    struct vm_block *blocks;
+    uint64_t *bitmaps;
+    uint8_t *owners, *tracking; /* a byte per block */
+    /* The kernel's own. */
+    struct vm_chunk *next;
+    size_t first_free;
+    size_t watched;   /* blocks */
+    uint64_t session; /* in which the tracker watches it */
+    size_t changed_low, changed_high;
+} vm_chunk;
+
+/* Finds a chunk: open addressing on address >> shift. Python keeps every index it has published,
+ * as readers take no lock. */
+typedef struct vm_index {
+    size_t shift, mask;
+    vm_chunk **slots;
+} vm_index;
+
+/* Where a collection is copying to. [scanned, next) is yet to be scanned. */
+typedef struct vm_cursor {
+    char *base, *scanned, *next, *limit;
+    struct vm_block *block;
+} vm_cursor;
+
+/* The objects of one pool that have one rank. A pool's first space is its mps_pool_t. */
+typedef struct mps_pool_s {
+    vm_link link;
+    size_t signature;
+    vm_arena *arena;
+    struct mps_pool_s *pool;
+    size_t flags, rank, alignment, header;
+    size_t unit; /* the only size that a manual pool hands out, or 0 */
+    mps_fmt_scan_t scan;
+    mps_fmt_skip_t skip;
+    mps_fmt_fwd_t forward;
+    mps_fmt_isfwd_t is_forwarded;
+    /* The kernel's own. */
+    struct vm_block *recycle; /* blocks with room in them */
+    vm_cursor copy;
+} vm_space;
+
+typedef struct vm_point {
+    mps_ap_s shared;
+    vm_link link;
+    size_t signature;
+    vm_space *space;
+    /* The kernel's own. The buffer ends at `end`; objects below `recorded` are known. */
+    struct vm_block *block;
+    char *recorded, *end;
+    size_t trapped;
+} vm_point;
+
+typedef struct mps_thr_s {
+    vm_link link;
+    os_thread *os;
+} vm_thread;
+
+typedef struct mps_root_s {
+    vm_link link;
+    size_t kind, rank;
+    mps_fun_t scan;
+    void *base, *limit; /* a thread root has only `limit`, its cold end */
+    void *closure;
+    size_t size;
+    mps_scan_tag_s tag;
+    vm_thread *thread;
+} vm_root;
+
+/* One handle's hold on its object. */
+typedef struct vm_pin {
+    void *object;
+    struct vm_pins *segment;
+} vm_pin;
+
+typedef struct vm_pins {
+    vm_link link;
+    vm_arena *arena;
+    size_t changed; /* some pin here may be on a young object */
+    vm_pin pins[VMK_PINS_PER_SEGMENT];
+} vm_pins;
+
+/* The first word of a Struct or an array points at its layout. An array's second is its length. */
+typedef struct vm_layout {
+    size_t size;      /* without any items */
+    size_t item_size; /* 0 for a Struct */
+    size_t rank;
+    size_t reference_count;
+    const size_t *reference_offsets;
+} vm_layout;
+
+typedef struct vm_object {
+    void *reference;
+    size_t size;
+    vm_space *space;
+} vm_object;
+
+typedef struct vm_edge {
+    void *holder; /* a root or an object */
+    void *target;
+} vm_edge;
+
+/* An inquiry into cycles through Python's heap, which sets aside the pins of some handles. */
+typedef struct vm_inquiry {
+    vm_pin *const *pins;
+    void **pinned; /* room for what they held */
+    size_t pin_count;
+    /* Watched objects, as (token, object). A survey lists those that only the pins may reach. A
+     * full collection drops the pins for good, unless something else reaches one of these. */
+    vm_edge *watched;
+    size_t watched_count;
+    /* A survey's list of the references among what the roots do not reach. Those with no holder
+     * are from the pins, in order, and then to dead objects that are about to be finalized. */
+    vm_edge *edges;
+    size_t edge_count;
+    size_t succeeded; /* the lists fitted in their counts; or the pins were dropped */
+} vm_inquiry;
+
+enum { VMK_SOUND, VMK_DANGLING, VMK_FORWARDED, VMK_MISSHAPEN, VMK_IN_FREE_LINE, VMK_UNSCANNABLE };
+
+typedef struct vm_verdict {
+    size_t objects, bytes; /* reachable */
+    size_t fault;
+    vm_edge where;
+} vm_verdict;
+
+/* The interpreter's functions that the way into Python needs. */
+typedef struct vm_python {
+    void *dispatch;
+    void *(*call_function)(void *callable, const char *format, ...);
+    void (*decref)(void *object);
+    int (*gil_ensure)(void);
+    void (*gil_release)(int state);
+    void (*error_fetch)(void **type, void **value, void **traceback);
+    void (*error_restore)(void *type, void *value, void *traceback);
+    unsigned long (*thread_ident)(void);
+    int (*raise_later)(unsigned long ident, void *type);
+} vm_python;
+
+/* One call into Python. */
+typedef struct vm_call {
+    const char *name;
+    const mps_word_t *words;
+    size_t count;
+    const os_context *context;
+    mps_word_t result;
+    size_t done;
+} vm_call;
+
+/* ---- The process ---- */
+VMK_API const char *vmk_version(void);
+VMK_API void vmk_start(void);
+VMK_API size_t vmk_now(void);
+VMK_API const char *vmk_probe_tracker(char *why, size_t capacity);
+VMK_API const vmarena_table_s *vmk_table(void);
+VMK_API void vmk_connect(const vm_python *python);
+VMK_API void vmk_disconnect(void);
+
+/* ---- Arenas and their budget ---- */
+VMK_API size_t vmk_arena_size(void);
+VMK_API size_t vmk_workspace_size(void);
+VMK_API void vmk_open(vm_arena *arena, void *workspace, size_t tracker, size_t page_size);
+VMK_API void vmk_close(vm_arena *arena);
+VMK_API void vmk_add_chunk(vm_arena *arena, vm_chunk *chunk, const vm_index *index);
+VMK_API void vmk_give(vm_arena *arena, vm_chunk *chunk, size_t first, size_t count);
+VMK_API void vmk_take_back(vm_arena *arena, size_t keep, size_t grain);
+VMK_API size_t vmk_has_room(vm_arena *arena, vm_space *space, size_t size);
+VMK_API void vmk_set_plan(vm_arena *arena, const vm_plan *plan);
+VMK_API void vmk_read(vm_arena *arena, vm_figures *figures, vm_history *history);
+
+/* ---- Records ---- */
+VMK_API void vmk_link(vm_arena *arena, size_t list, vm_link *link);
+VMK_API void vmk_unlink(vm_arena *arena, size_t list, vm_link *link);
+VMK_API os_thread *vmk_thread_retain(void);
+VMK_API void vmk_thread_release(os_thread *thread);
+VMK_API size_t vmk_thread_has_exited(os_thread *thread);
+
+/* ---- Collecting. A null context stands for the caller's own. ---- */
+VMK_API void vmk_collect(vm_arena *arena, size_t action, size_t amount, const os_context *context);
+VMK_API void vmk_occupancy(vm_arena *arena, size_t *blocks_by_sixteenths);
+
+/* ---- Structs and handles. In place of an object, the two makers may return a VMK_NEEDS_. ---- */
+VMK_API void vmk_adopt_structs(vm_arena *arena, vm_point *point);
+VMK_API size_t vmk_new(void *const *request);
+VMK_API size_t vmk_new_array(vm_pin *pin, const vm_layout *layout, size_t length,
+                             const void *items);
+VMK_API void *vmk_load(vm_pin *pin, void **slot);
+VMK_API size_t vmk_store(vm_arena *arena, void **slot, void *target);
+VMK_API void *vmk_pin(vm_pin *pin, void *address);
+VMK_API void vmk_unpin(vm_pin *const *pins, size_t count);
+VMK_API const vm_layout *vmk_layout_of(vm_pin *pin);
+VMK_API size_t vmk_second_word(vm_pin *pin);
+VMK_API void vmk_copy_items(vm_pin *pin, void *items, size_t size);
+VMK_API size_t vmk_watch(vm_arena *arena, void *reference, size_t kind, size_t token);
+VMK_API size_t vmk_take_notice(vm_pin *pin);
+
+/* ---- Allocating in a client's pools ---- */
+VMK_API size_t vmk_reserve(vm_point *point, size_t size);
+VMK_API size_t vmk_commit(vm_point *point);
+VMK_API size_t vmk_alloc(void **result, vm_space *space, size_t size);
+VMK_API const char *vmk_free(vm_space *space, void *address, size_t size);
+
+/* ---- Looking inside ---- */
+VMK_API vm_space *vmk_space_at(vm_arena *arena, void *base, void *limit);
+VMK_API void vmk_space_size(vm_space *space, size_t *total, size_t *used);
+VMK_API size_t vmk_list_objects(vm_arena *arena, void *after, vm_object *objects, size_t capacity);
+VMK_API size_t vmk_list_edges(vm_arena *arena, void *holder, vm_edge *edges, size_t capacity,
+                              const os_context *context);
+VMK_API mps_res_t vmk_walk_object(vm_arena *arena, const vm_object *object, mps_area_scan_t scan,
+                                  void *closure);
+VMK_API size_t vmk_verify(vm_arena *arena, void *scratch, size_t size, vm_verdict *verdict,
+                          const os_context *context);
+
+#endif

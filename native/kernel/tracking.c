@@ -1,0 +1,223 @@
+/* Which old objects were written (REMEMBERED).
+ *
+ * A pause begins by turning the tracker's pages into dirty cards, and ends by arming whatever the
+ * client or the collector wrote, which discards the collector's own writes.
+ */
+#include "kernel.h"
+
+/* A block's byte in vm_chunk.tracking. */
+enum {
+    WATCHED = 1, /* old, and may hold references */
+    ARMED = 2,   /* a write here may trap */
+    TOUCHED = 4  /* to be looked at when the pause ends */
+};
+
+/* One call over a few blocks that need none is cheaper than two calls. */
+enum { LONGEST_GAP = 8 };
+
+static void touch(vm_chunk *chunk, size_t i) {
+    chunk->tracking[i] |= TOUCHED;
+    chunk->changed_low = chunk->changed_high ? smaller(chunk->changed_low, i) : i;
+    chunk->changed_high = larger(chunk->changed_high, i + 1);
+}
+
+static bool is_watched(const vm_block *block) {
+    return block->state == BLOCK_OLD && block->space->rank != VMK_LEAF;
+}
+
+void tracking_note_state(vm_arena *arena, vm_block *block) {
+    vm_chunk *chunk = chunk_at(arena->index, block->base);
+    size_t i = (size_t)(block - chunk->blocks);
+    if (is_watched(block) != (chunk->tracking[i] & WATCHED)) {
+        chunk->tracking[i] ^= WATCHED;
+        chunk->watched += is_watched(block) ? 1 : SIZE_MAX;
+        touch(chunk, i);
+    }
+}
+
+/* Only a format knows where the references in its objects are, so a run is dirty as a whole. */
+void tracking_dirty_cards(vm_arena *arena, vm_block *block, uint64_t cards) {
+    if (block->shape == SHAPE_RUN) {
+        block = block_head(block);
+        cards = ALL_CARDS;
+    }
+    if (!block->dirty) {
+        block->next_dirty = arena->dirty;
+        arena->dirty = block;
+    }
+    block->dirty |= cards;
+}
+
+/* The range lies within one chunk. */
+static void dirty_range(vm_arena *arena, const char *base, const char *limit, bool rearm) {
+    vm_chunk *chunk = chunk_at(arena->index, base);
+    size_t from = (size_t)(base - chunk->base), last = (size_t)(limit - 1 - chunk->base);
+    for (; from <= last; from = (from | (BLOCK_SIZE - 1)) + 1) {
+        size_t i = from >> BLOCK_SHIFT, to = smaller(last, from | (BLOCK_SIZE - 1));
+        if (!(chunk->tracking[i] & WATCHED))
+            continue;
+        tracking_dirty_cards(arena, &chunk->blocks[i],
+                             bit_span((from >> CARD_SHIFT) % 64, (to >> CARD_SHIFT) % 64));
+        if (rearm)
+            touch(chunk, i);
+    }
+}
+
+void tracking_dirty(vm_arena *arena, const char *base, const char *limit) {
+    dirty_range(arena, base, limit, false);
+}
+
+static void note_written(void *arena, void *base, void *limit) {
+    dirty_range(arena, base, limit, true);
+}
+
+void tracking_dirty_all(vm_arena *arena) {
+    for (vm_chunk *chunk = arena->chunks; chunk; chunk = chunk->next) {
+        if (chunk->watched) {
+            note_written(arena, chunk->base, chunk->base + chunk->size);
+            if (arena->tracker == VMK_TRACKER_SYSTEM)
+                os_tracker_lift(chunk->base, chunk->size);
+        }
+    }
+}
+
+/* Watching a chunk anew loses nothing if the session is the same; otherwise all is dirty. */
+static bool watch_chunks(vm_arena *arena, uint64_t session) {
+    for (vm_chunk *chunk = arena->chunks; chunk; chunk = chunk->next) {
+        if (chunk->session != session && !os_tracker_watch(chunk->base, chunk->capacity))
+            return false;
+        if (chunk->session != session && chunk->watched)
+            note_written(arena, chunk->base, chunk->base + chunk->size);
+        chunk->session = session;
+    }
+    return true;
+}
+
+static bool harvest(vm_arena *arena, bool doubt) {
+    uint64_t session = os_tracker_session(doubt);
+    if (!session || !watch_chunks(arena, session))
+        return false;
+    for (vm_chunk *chunk = arena->chunks; chunk; chunk = chunk->next)
+        if (chunk->watched && !os_tracker_written(chunk->base, chunk->size, note_written, arena))
+            return false;
+    return true;
+}
+
+static void forget_watches(vm_arena *arena) {
+    for (vm_chunk *chunk = arena->chunks; chunk; chunk = chunk->next)
+        chunk->session = 0;
+}
+
+/* A stopped thread may have stored in any object that it points at: see vm_written. */
+static void dirty_targets(void *closure, void *base, void *limit) {
+    vm_arena *arena = closure;
+    for (void **word = base; word < (void **)limit; word++) {
+        vm_block *block = block_at(arena->index, *word);
+        char *object = block && is_watched(block) ? object_around(&block, *word) : NULL;
+        if (object)
+            tracking_dirty(arena, object, object_end(block->space, object));
+    }
+}
+
+void tracking_harvest(vm_arena *arena) {
+    if (arena->tracker == VMK_TRACKER_CARDS) {
+        FOR_EACH (vm_thread, thread, &arena->lists[VMK_THREADS])
+            if (!os_thread_is_current(thread->os))
+                os_thread_visit(thread->os, NULL, NULL, dirty_targets, arena);
+        return;
+    }
+    for (int doubt = 0; doubt < 2 && arena->tracker == VMK_TRACKER_SYSTEM; doubt++) {
+        if (harvest(arena, doubt))
+            return;
+        forget_watches(arena);
+    }
+    tracking_dirty_all(arena);
+}
+
+/* The collector is about to write in this block, and perhaps in the aligned group around it. */
+void tracking_lift(vm_arena *arena, vm_block *block, size_t group) {
+    if (arena->tracker != VMK_TRACKER_SYSTEM) {
+        block->lifted = true; /* for good: there is nothing to lift */
+        return;
+    }
+    vm_chunk *chunk = chunk_at(arena->index, block->base);
+    size_t at = (size_t)(block - chunk->blocks), count = block_count(block);
+    group = larger(group, arena->page_size >> BLOCK_SHIFT);
+    size_t first = at & ~(group - 1);
+    size_t stop = smaller(round_up(at + count, group), chunk->size >> BLOCK_SHIFT);
+    bool armed = false;
+    for (size_t i = first; i < stop; i++) {
+        armed |= (chunk->tracking[i] & ARMED) != 0;
+        chunk->tracking[i] &= (uint8_t)~ARMED;
+        chunk->blocks[i].lifted = true;
+        touch(chunk, i);
+    }
+    if (armed)
+        os_tracker_lift(chunk->base + (first << BLOCK_SHIFT), (stop - first) << BLOCK_SHIFT);
+}
+
+/* Arm or lift blocks [first, stop). A page that blocks share stays armed if any of them is. */
+static void apply(vm_arena *arena, vm_chunk *chunk, size_t first, size_t stop, bool arm) {
+    size_t page = arena->page_size, slack = arm ? 0 : page - 1;
+    size_t from = ((first << BLOCK_SHIFT) + slack) & ~(page - 1);
+    size_t to = ((stop << BLOCK_SHIFT) + (page - 1 - slack)) & ~(page - 1);
+    if (from >= to)
+        return;
+    if (!arm)
+        os_tracker_lift(chunk->base + from, to - from);
+    else if (!os_tracker_arm(chunk->base + from, to - from))
+        chunk->session = 0;
+}
+
+/* Apply to each stretch of touched blocks that are watched (to arm) or wrongly armed (to lift). */
+static void apply_stretches(vm_arena *arena, vm_chunk *chunk, bool arm) {
+    const uint8_t *tracking = chunk->tracking;
+    unsigned mask = arm ? WATCHED | TOUCHED : WATCHED | ARMED, wanted = arm ? mask : ARMED;
+    for (size_t i = chunk->changed_low; i < chunk->changed_high; i++) {
+        if ((tracking[i] & mask) != wanted)
+            continue;
+        size_t first = i, last = i;
+        while (++i < chunk->changed_high && i - last <= LONGEST_GAP &&
+               (tracking[i] & WATCHED) == arm)
+            if ((tracking[i] & mask) == wanted)
+                last = i;
+        apply(arena, chunk, first, last + 1, arm);
+        i = last;
+    }
+}
+
+void tracking_arm(vm_arena *arena) {
+    if (arena->tracker != VMK_TRACKER_SYSTEM)
+        return;
+    uint64_t session = os_tracker_session(false);
+    for (vm_chunk *chunk = arena->chunks; chunk; chunk = chunk->next) {
+        if (session && chunk->session == session) {
+            apply_stretches(arena, chunk, false);
+            apply_stretches(arena, chunk, true);
+        }
+        for (size_t i = chunk->changed_low; i < chunk->changed_high; i++) {
+            if (chunk->tracking[i] & TOUCHED) {
+                chunk->tracking[i] = chunk->tracking[i] & WATCHED ? WATCHED | ARMED : 0;
+                chunk->blocks[i].lifted = false;
+            }
+        }
+        chunk->changed_low = chunk->changed_high = 0;
+    }
+}
+
+/* The store comes first, so a flip may fall between it and the card. Until this returns, `slot`
+ * is on the caller's stack, where dirty_targets finds it. */
+void vm_written(vm_arena *arena, void *slot) {
+    void *volatile in_flight = slot;
+    vm_block *block = arena->tracker == VMK_TRACKER_CARDS ? block_at(arena->index, slot) : NULL;
+    if (block && block->state == BLOCK_OLD) {
+        const volatile vm_block *seen = block->shape == SHAPE_RUN ? block_head(block) : block;
+        if (!(seen->dirty >> (grain_of(slot) / 64) & 1)) {
+            arena_lock(arena);
+            tracking_dirty(arena, slot, (char *)slot + 1);
+            arena_unlock(arena);
+        }
+    }
+    VMARENA_FENCE_();
+    (void)in_flight;
+}
