@@ -1,0 +1,1 @@
+"""States, policy, roots, formats and pools: what Python decides about collecting."""

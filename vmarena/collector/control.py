@@ -1,0 +1,232 @@
+"""An arena's states, and every collection that Python asks of the kernel.
+
+The caller of each method has the heap exclusively. A `context` is a C caller's hot end, or 0.
+"""
+
+import ctypes
+import enum
+import os
+from collections.abc import Callable
+
+from .. import checks
+from ..errors import ScanError
+from ..kernel import records
+from ..kernel.constants import (
+    DO_COMPACT,
+    DO_FINISH,
+    DO_FULL,
+    DO_PAUSE,
+    DO_START,
+    TRACKER_NONE,
+    Result,
+)
+from ..kernel.library import kernel
+from ..memory import limits
+from . import policy
+from .heap import Heap
+from .pins import Pins
+from .scanners import python_roots, with_python_roots
+
+
+class State(enum.Enum):
+    UNCLAMPED = 0
+    CLAMPED = 1
+    PARKED = 2
+
+
+def _stress_rate() -> int:
+    text = os.environ.get("VMARENA_STRESS") or "0"
+    if not (text.isascii() and text.isdigit()):
+        raise ValueError(f"VMARENA_STRESS must be a whole number, such as 1, not {text!r}")
+    return min(int(text), 1 << 20)
+
+
+def _nanoseconds(seconds: float) -> int:
+    return checks.WORD_MAX if seconds > 1e6 else int(seconds * 1e9)
+
+
+class Control:
+    def __init__(self, heap: Heap, pause_time: float) -> None:
+        self.heap = heap
+        self.pins = Pins(heap)
+        self.plan = records.Plan()
+        self.state = State.UNCLAMPED
+        self.pause_time = pause_time
+        self.stress = _stress_rate()
+        self.may_compact = True
+        self.warn_at: int | None = None  # set while collect() is what left the arena parked
+        self.check: Callable[[int], object] | None = None  # verifies the heap, given a context
+        self.on_review: list[Callable[[], None]] = []  # the traces
+        self._container_limit = limits.container_limit()
+        self._activity_at_major = (0, 0)
+
+    # ---- Planning ----
+
+    def _ceiling(self, figures: records.Figures, capacity: int) -> int:
+        """A container's limit is on RAM, and the rest of the process has its share of that."""
+        if self._container_limit is None:
+            return capacity
+        in_use: int = figures.young + figures.old + figures.manual
+        if 8 * in_use + policy.MOST_NURSERY < self._container_limit // 8:
+            return min(capacity, self._container_limit // 2)
+        others = max(limits.process_memory()[0] - in_use - figures.budget // 2, 0)
+        return min(capacity, max(self._container_limit * 13 // 16 - others, in_use))
+
+    def review(self) -> records.Figures:
+        """Give the kernel a plan for the heap as it is now."""
+        heap, plan = self.heap, self.plan
+        figures = heap.figures()
+        heap.ledger.count_outside(self.pins.table_size)
+        capacity = heap.ledger.capacity
+        has_tracker = heap.tracker.code != TRACKER_NONE
+        given = policy.Circumstances(capacity, self._ceiling(figures, capacity), has_tracker)
+        policy.fill_plan(plan, figures, given)
+        plan.may_flip = self.state is State.UNCLAMPED
+        plan.pause_time = _nanoseconds(self.pause_time)
+        plan.ask_before_major = bool(self.pins.holders)
+        plan.ask_before_pause = bool(self.stress or python_roots(heap))
+        plan.tracing = bool(self.on_review)
+        plan.stress = self.stress
+        if self.stress:
+            plan.nursery_min = plan.nursery_max = policy.stress_interval(figures, self.stress)
+        kernel.set_plan(heap.address, ctypes.byref(plan))
+        for listener in list(self.on_review):
+            listener()
+        return figures
+
+    def ease(self) -> None:
+        """There may be room again, so the kernel should ask before it makes do."""
+        self.plan.at_limit = self.plan.scavenge = False
+        self.review()
+
+    def set_pause_time(self, seconds: float) -> None:
+        self.pause_time = seconds
+
+    # ---- States ----
+
+    def expose(self, context: int) -> None:
+        self.enter(State.PARKED, context)
+        self.enter(State.CLAMPED)
+
+    def enter(self, state: State, context: int = 0) -> None:
+        if state is not State.PARKED:
+            self.warn_at = None
+        try:
+            self.state = State.CLAMPED if state is State.PARKED else state
+        finally:
+            marking = self.review().marking
+        if state is State.PARKED and marking:
+            self.flip(DO_FINISH, 0, context)
+            self.review()
+        self.state = state
+
+    # ---- Collecting ----
+
+    def flip(self, action: int, amount: int, context: int) -> None:
+        heap = self.heap
+        with_python_roots(heap, lambda: kernel.collect(heap.address, action, amount, context))
+        if self.stress and self.check:
+            self.check(context)
+
+    def _check_scanners(self) -> None:
+        if result := self.heap.figures().scan_result:
+            name = f"MPS_RES_{Result(result).name}" if result in list(Result) else str(result)
+            raise ScanError(
+                f"A scanner returned {name}, so what it might refer to was kept.", result
+            )
+
+    def start_major(self, is_due: bool) -> None:
+        self.pins.sweep_all()
+        self._activity_at_major = self._activity()
+        kernel.collect(self.heap.address, DO_START, is_due, 0)
+
+    def pause(self, context: int) -> None:
+        """The pause that allocation has earned."""
+        if self.state is not State.UNCLAMPED:
+            return
+        self.pins.sweep_recent()
+        amount = self.plan.pause_time if self.plan.pace else checks.WORD_MAX
+        if self.stress:
+            figures, amount = self.heap.figures(), 0
+            if figures.flips % 32 == 31:
+                self.collect_fully(context)
+            elif figures.flips % 8 == 3 and not figures.marking:
+                self.start_major(is_due=True)
+        self.flip(DO_PAUSE, amount, context)
+
+    def collect_fully(self, context: int, desperate: bool = False) -> None:
+        """A whole major, and then as much compaction as is worth while."""
+        self.pins.sweep_all()
+        self.flip(DO_FULL, 0, context)
+        self._activity_at_major = self._activity()
+        if not self.heap.figures().scan_result:
+            self._compact(context, desperate)
+
+    def _compact(self, context: int, desperate: bool) -> None:
+        """With little room to copy into this takes rounds, each of which frees room for more."""
+        heap = self.heap
+        while self.may_compact:
+            blocks = (ctypes.c_size_t * 16)()
+            kernel.occupancy(heap.address, blocks)
+            before = heap.figures()
+            chosen = policy.evacuation(blocks[:], before.kept, desperate)
+            if self.stress and any(blocks):
+                chosen = checks.WORD_MAX, before.live
+            if not chosen:
+                return
+            most_live, copied = chosen
+            heap.ledger.supply(copied - before.budget)
+            had_room = heap.figures().budget >= copied
+            self.flip(DO_COMPACT, most_live, context)
+            if had_room or heap.figures().kept >= before.kept:
+                return
+
+    def collect(self, context: int) -> None:
+        """As the specification has it: as small as can be, and parked."""
+        self.enter(State.CLAMPED)
+        try:
+            self.collect_fully(context)
+            self.state = State.PARKED
+        finally:
+            self.heap.ledger.reclaim(0)
+            figures = self.heap.figures()
+            self.warn_at = max(2 * (figures.old + figures.manual), policy.MIB)
+            self.ease()
+        self._check_scanners()
+
+    def start_collect(self) -> None:
+        self.enter(State.UNCLAMPED)
+        self.start_major(is_due=False)
+
+    def _activity(self) -> tuple[int, int]:
+        figures = self.heap.figures()
+        return figures.allocated + figures.young, self.pins.released
+
+    def step(self, interval: float, multiplier: float, context: int) -> bool:
+        if self.state is not State.UNCLAMPED:
+            self.enter(State.CLAMPED)
+            return False
+        figures = self.heap.figures()
+        if not figures.marking:
+            idle_time = interval * multiplier if interval and multiplier else 0.0
+            if idle_time:
+                self.pins.sweep_all()
+            if figures.old < self.plan.major_at and (
+                self._activity() == self._activity_at_major
+                or policy.major_seconds(figures) >= idle_time
+            ):
+                return self._give_back() if idle_time else False
+            self.start_major(is_due=True)
+        self.flip(DO_PAUSE, _nanoseconds(interval), context)
+        if not self.heap.figures().marking:
+            self._activity_at_major = self._activity()
+            self.heap.ledger.reclaim(0)
+        self.ease()
+        self._check_scanners()
+        return True
+
+    def _give_back(self) -> bool:
+        if not self.heap.ledger.is_virtual or not self.heap.ledger.purge():
+            return False
+        self.ease()
+        return True

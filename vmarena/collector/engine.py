@@ -1,0 +1,73 @@
+"""The way in for whatever may collect: it takes the lock, and settles up once that is free."""
+
+import contextlib
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+from .control import Control, State
+from .heap import Heap
+from .supply import supply
+
+T = TypeVar("T")
+
+
+class Engine:
+    def __init__(self, heap: Heap, pause_time: float) -> None:
+        self.heap = heap
+        self.control = Control(heap, pause_time)
+        self.after_work: list[Callable[[], object]] = []  # run under no lock
+        self._holds: dict[object, State] = {}
+        self._state_before_holds = State.UNCLAMPED
+
+    def run(self, work: Callable[..., T], *arguments: Any) -> T:
+        try:
+            return self.heap.exclusively(work, *arguments)
+        finally:
+            if not self.heap.closed:
+                for listener in self.after_work:
+                    listener()
+
+    def supply(self, need: int, space: int, size: int, context: int = 0) -> None:
+        control = self.control
+        outgrown = self.heap.exclusively(self._has_outgrown_parking, size) if control.warn_at else 0
+        if outgrown:
+            warnings.warn(
+                "The arena has doubled in size since collect() left it parked, and nothing is "
+                "collected until release() is called.",
+                RuntimeWarning,
+                stacklevel=5,
+            )
+        self.run(supply, control, need, space, size, context, bool(context))
+
+    def _has_outgrown_parking(self, request: int) -> bool:
+        figures, warn_at = self.heap.figures(), self.control.warn_at
+        if not warn_at or figures.old + figures.young + figures.manual + request < warn_at:
+            return False
+        self.control.warn_at = None
+        return True
+
+    @contextlib.contextmanager
+    def holding(self, state: State) -> Iterator[None]:
+        """Keep the arena at least this still, however such blocks overlap among threads."""
+        hold = object()
+
+        def begin() -> None:
+            if not self._holds:
+                self._state_before_holds = self.control.state
+            self._holds[hold] = state
+            self._enter_stillest(self.control.state)
+
+        def end() -> None:
+            del self._holds[hold]
+            self._enter_stillest(self._state_before_holds)
+
+        try:
+            self.run(begin)
+            yield
+        finally:
+            if hold in self._holds and not self.heap.closed:
+                self.run(end)
+
+    def _enter_stillest(self, least: State) -> None:
+        self.control.enter(State(max(state.value for state in (least, *self._holds.values()))))

@@ -1,0 +1,232 @@
+"""What everything in one arena shares: the kernel's arena, the ledger, the lock and the records."""
+
+import atexit
+import ctypes
+import gc
+import os
+import threading
+import weakref
+from collections.abc import Callable
+from types import TracebackType
+from typing import Any, ClassVar, Protocol, Self, TypeVar
+
+from ..errors import ClosedError, StateError
+from ..interrupts import complete
+from ..kernel import records
+from ..kernel.library import kernel
+from ..memory.chunks import Chunk
+from ..memory.ledger import Ledger
+from ..memory.system import system
+from .trackers import Tracker
+
+T = TypeVar("T")
+
+_registry_lock = threading.RLock()
+_open_heaps: "weakref.WeakValueDictionary[int, Heap]" = weakref.WeakValueDictionary()
+
+
+class Heap:
+    def __init__(self, first: Chunk, top_down: bool, tracker: Tracker) -> None:
+        self.lock = threading.RLock()
+        self.busy = False  # the lock's owner is inside `exclusively`
+        self.closed = False
+        self.tracker = tracker
+        self.resources: dict[int, Resource] = {}  # by address, oldest first
+        self.services: dict[type, Any] = {}  # what modules above keep for each arena
+        self.owner: Any = None  # the Arena
+        # This outlives closing, so that a late call into the kernel finds the arena closed.
+        self._memory = (ctypes.c_size_t * (kernel.arena_size() // 8 + 1))()
+        self.address = ctypes.addressof(self._memory)
+        self.ledger = Ledger(self.address, first, top_down)
+
+    def open(self) -> None:
+        first = self.ledger.chunks[0]
+        first.open()
+        with _registry_lock:
+            _open_heaps[self.address] = self
+        kernel.open(self.address, first.workspace, self.tracker.code, system.PAGE_SIZE)
+        self.ledger.publish_newest()
+
+    def check_open(self) -> None:
+        if self.closed:
+            raise ClosedError("The arena has been closed.")
+
+    def exclusively(self, work: Callable[..., T], *arguments: Any) -> T:
+        """Run `work` alone. Python's own collector waits, or it would run finalizers in here.
+
+        This is a function and not a context manager because Ctrl-C can cut an __exit__ short.
+        """
+        with self.lock:
+            if self.busy:
+                raise StateError(
+                    "The arena is in the middle of its own work, so a root scanner or signal "
+                    "handler cannot allocate from it, collect it or change it now."
+                )
+            collecting = gc.isenabled()
+            try:
+                gc.disable()
+                self.busy = True
+                self.check_open()
+                return work(*arguments)
+            finally:
+                self.busy = False
+                if collecting:
+                    gc.enable()
+
+    def figures(self, history: records.History | None = None) -> records.Figures:
+        figures = records.Figures()
+        kernel.read(self.address, ctypes.byref(figures), history and ctypes.byref(history))
+        return figures
+
+    def shut(self) -> None:
+        """Close the kernel's side and every resource. The memory stays until the ledger closes."""
+        self.closed = True
+        kernel.close(self.address)
+        for resource in reversed(list(self.resources.values())):
+            resource._dispose()
+        with _registry_lock:
+            _open_heaps.pop(self.address, None)
+
+
+class HasHeap(Protocol):
+    @property
+    def _heap(self) -> Heap: ...
+
+
+def heap_of(arena: HasHeap) -> Heap:
+    if not isinstance(getattr(arena, "_heap", None), Heap) or isinstance(arena, Resource):
+        raise TypeError(f"arena must be an Arena, not {type(arena).__name__}")
+    return arena._heap
+
+
+def open_heaps() -> list[Heap]:
+    with _registry_lock:
+        return list(_open_heaps.values())
+
+
+def heap_at(address: int) -> Heap | None:
+    with _registry_lock:
+        return _open_heaps.get(address)
+
+
+class Resource:
+    """A format, pool, root or the like. The arena keeps it until one of them is closed."""
+
+    _noun: ClassVar[str]
+    _list: ClassVar[int | None] = None  # the kernel's list that it belongs on
+
+    def __init__(self, heap: Heap, record: Any, uses: "tuple[Resource | None, ...]" = ()) -> None:
+        self._heap = heap
+        self._record = record
+        self._address = ctypes.addressof(record)
+        self._uses = [used for used in uses if used]
+        self._users: set[Resource] = set()
+        self._is_internal = False  # made by vmarena itself, so no misuse if the client leaves it
+
+    def _open(self) -> None:
+        self._heap.exclusively(self._open_exclusively)
+
+    def _open_exclusively(self) -> None:
+        for used in self._uses:
+            used._check_open()
+            if used._heap is not self._heap:
+                raise ValueError(f"The {used._noun} belongs to another arena.")
+        self._check_new()
+        try:
+            self._heap.resources[self._address] = self
+            for used in self._uses:
+                used._users.add(self)
+            self._attach()
+        except BaseException:
+            self._dispose()
+            raise
+
+    def _check_new(self) -> None:
+        """Raise if this cannot join the arena's other resources."""
+
+    def _attach(self) -> None:
+        if self._list is not None:
+            kernel.link(self._heap.address, self._list, ctypes.byref(self._record.link))
+
+    def _detach(self) -> None:
+        """Undo `_attach`, however far that got. It may be repeated."""
+        if self._list is not None:
+            kernel.unlink(self._heap.address, self._list, ctypes.byref(self._record.link))
+
+    def _dispose(self) -> None:
+        def work() -> None:
+            self._detach()
+            for used in self._uses:
+                used._users.discard(self)
+            self._heap.resources.pop(self._address, None)
+
+        complete(work)
+
+    def _check_open(self) -> None:
+        self._heap.check_open()
+        if self.closed:
+            raise ClosedError(f"The {self._noun} has been closed.")
+
+    def _close_exclusively(self) -> None:
+        for user in self._users:
+            raise StateError(f"The {self._noun} is in use: close its {user._noun} first.")
+        self._dispose()
+
+    @property
+    def closed(self) -> bool:
+        return self._heap.resources.get(self._address) is not self
+
+    def close(self) -> None:
+        """Closing twice, or after the arena, does nothing."""
+        with self._heap.lock:
+            if not self.closed:
+                self._heap.exclusively(self._close_exclusively)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<vmarena {self._noun} at {self._address:#x}{', closed' * self.closed}>"
+
+
+# A child inherits each heap between two operations, never within one.
+_held_for_fork = threading.local()
+
+
+def _before_fork() -> None:
+    held = _held_for_fork.locks = []
+    while True:  # a heap's lock comes before the registry's, and heaps may open meanwhile
+        for lock in [heap.lock for heap in open_heaps() if heap.lock not in held]:
+            lock.acquire()
+            held.append(lock)
+        _registry_lock.acquire()
+        if all(heap.lock in held for heap in open_heaps()):
+            held.append(_registry_lock)
+            return
+        _registry_lock.release()
+
+
+def _after_fork() -> None:
+    while _held_for_fork.locks:
+        _held_for_fork.locks.pop().release()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_before_fork, after_in_parent=_after_fork, after_in_child=_after_fork
+    )
+
+
+@atexit.register
+def _outlive_interpreter() -> None:
+    """Daemon threads and C threads may go on using their arenas while the interpreter ends."""
+    for heap in open_heaps():
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(heap))

@@ -1,0 +1,107 @@
+"""How big the heap may grow, when a major starts, its pace, and what is worth compacting.
+
+These functions only compute: control.py acts on what they say.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..kernel.constants import BLOCK_SIZE
+from ..kernel.records import Figures, Plan
+
+MIB = 1 << 20
+
+LEAST_NURSERY = 2 * MIB
+MOST_NURSERY = 32 * MIB
+LEAST_HEADROOM = 16 * MIB  # that the old space may grow between majors
+GROWTH = 1.6  # a major starts when the old space is this many times what was live
+PACE = 6  # bytes marked for each byte allocated during a major
+MARKING_SPEED = 1e9  # bytes a second, until a major has been timed
+
+
+class Circumstances(NamedTuple):
+    capacity: int  # bytes of blocks that the commit limit, or a client's memory, allows
+    ceiling: int  # and that the container allows, if that is less
+    has_tracker: bool
+
+
+def reserve(capacity: int) -> int:
+    """Budget that only the collector may use, so that a full heap can still be compacted."""
+    if capacity < 16 * BLOCK_SIZE:
+        return 0
+    return min(max(capacity // 128 // BLOCK_SIZE, 1) * BLOCK_SIZE, 2 * MIB)
+
+
+def fill_plan(plan: Plan, figures: Figures, given: Circumstances) -> None:
+    live, kept = figures.live, figures.kept
+    room = max(given.ceiling - figures.manual - kept, 0)
+    headroom = max(int(live * GROWTH) - kept, live // 4, LEAST_HEADROOM)
+    headroom = min(headroom, max(room // 2, given.ceiling // 32, BLOCK_SIZE))
+    plan.major_at = kept + headroom
+    # Until a major's result leaves these bounds, this plan is still the one that would be made.
+    slack = min(max(live // 8, LEAST_HEADROOM // 2), headroom // 2)
+    plan.live_low, plan.live_high = max(live - 2 * slack, 0), live + slack
+    plan.old_high = kept + slack + headroom // 8
+    plan.reserve = reserve(given.capacity) if given.capacity < 1 << 60 else 2 * BLOCK_SIZE
+
+    # A minor looks at every page of the old space, or with no tracker at every object.
+    old = max(figures.old, kept)
+    least = max(LEAST_NURSERY, old // 128)
+    most = max(MOST_NURSERY, old // 32) if given.has_tracker else max(MOST_NURSERY, old // 2)
+    fits = max(room // 4, given.ceiling // 64, BLOCK_SIZE)
+    plan.nursery_max = min(most, fits)
+    plan.nursery_min = min(least, max(given.ceiling // 64, BLOCK_SIZE), plan.nursery_max)
+    # Slices shorten no pause if each must begin by scanning the whole old space.
+    spare_room = max(room - headroom, BLOCK_SIZE)
+    plan.pace = 16 * max(PACE, min(2 * live // spare_room, 1024)) if given.has_tracker else 0
+
+
+def least_budget(plan: Plan, figures: Figures, request: int) -> int:
+    """Below this the kernel turns to Python."""
+    least: int = plan.reserve + min(figures.young, plan.nursery_max) + request + BLOCK_SIZE
+    return least
+
+
+def next_budget(plan: Plan, figures: Figures, request: int, for_c: bool) -> int:
+    """Budgets grow geometrically, and faster for C, where asking may mean waiting for the GIL.
+    Committed memory that is never touched costs no RAM."""
+    in_use: int = figures.young + figures.old + figures.manual
+    step = max(in_use, 28 * MIB if for_c and in_use else 256 << 10)
+    return least_budget(plan, figures, request) + min(step, max(in_use // 2, 128 * MIB))
+
+
+def most_budget(plan: Plan, figures: Figures) -> int:
+    """More than this will not be used before the next major ends."""
+    most: int = max(plan.major_at + figures.live // 2 - figures.old, 0) + 2 * plan.nursery_max
+    return most
+
+
+def evacuation(blocks: Sequence[int], old: int, desperate: bool) -> tuple[int, int] | None:
+    """From the count of blocks at each sixteenth of fullness: the most that a block to be emptied
+    may hold and the bytes to copy in all, or None if too little would be gained."""
+    sixteenths = 15 if desperate else 12
+    copied = sum(count * (i + 1) * BLOCK_SIZE // 16 for i, count in enumerate(blocks[:sixteenths]))
+    gain = sum(blocks[:sixteenths]) * BLOCK_SIZE - copied
+    if gain < max(BLOCK_SIZE, old // (128 if desperate else 16)):
+        return None
+    return sixteenths * BLOCK_SIZE // 16, copied
+
+
+def is_exhausted(figures: Figures, capacity: int) -> bool:
+    """After a full collection: so little is free that going on would be thrashing."""
+    free: int = capacity - reserve(capacity) - figures.manual - figures.kept_lines
+    return free < capacity // 64
+
+
+def major_seconds(figures: Figures) -> float:
+    """What a major would take now."""
+    size = figures.old + figures.young
+    if figures.live < MIB:
+        return float(size / MARKING_SPEED)
+    return float(figures.major_time / 1e9 * max(size / figures.kept, 1))
+
+
+def stress_interval(figures: Figures, rate: int) -> int:
+    """Bytes between pauses under VMARENA_STRESS. Each is verified, so they thin out in time."""
+    interval: int = min(max(figures.allocated // 64, 1024), max(64 << 10, figures.old // 8))
+    return rate * interval // 64 * 64

@@ -1,0 +1,107 @@
+"""Root scanners written in Python, which cannot run while threads are stopped.
+
+Each runs just before a pause, and what it fixes stands in for it as an area root: an ambiguous
+one, so that nothing moves. A weak scanner runs again afterwards, to learn what became of each.
+"""
+
+import contextlib
+import ctypes
+from collections.abc import Callable
+from typing import TypeVar
+
+from .. import checks
+from ..errors import StateError
+from ..kernel.constants import AMBIGUOUS, ROOT_AREA, ROOTS, WEAK
+from ..kernel.library import kernel
+from .heap import Heap
+from .roots import Rank, Root, scanner_for
+
+T = TypeVar("T")
+
+
+class ScanState:
+    """What a Python root scanner is given. It lasts for one call."""
+
+    def __init__(self, outcomes: dict[int, int]) -> None:
+        self._outcomes = outcomes
+        self._fixed: list[int] | None = []
+
+    def fix(self, address: int) -> int:
+        """Declare a reference, and get the address to store back: 0 if it was weak and is dead."""
+        if self._fixed is None:
+            raise StateError("A scan state cannot be used once its scanner has returned.")
+        address = checks.word(0 if address is None else address, "address")
+        self._fixed.append(address)
+        return self._outcomes.get(address, address)
+
+
+class PythonRoot(Root):
+    _list = None
+
+    def __init__(
+        self, heap: Heap, scanner: Callable[[ScanState], object], rank: Rank, mode: int
+    ) -> None:
+        if not callable(scanner):
+            raise TypeError(f"scanner must be callable or native, not {type(scanner).__name__}")
+        super().__init__(heap, ROOT_AREA, rank, mode)
+        self.name = "scan root"
+        self._rank, self._scanner = rank, scanner
+        self._record.rank = WEAK if rank is Rank.WEAK else AMBIGUOUS
+        self._scan_with(scanner_for(None))
+        self._fixed: list[int] = []
+        self._words = (ctypes.c_size_t * 0)()
+        self._open()
+
+    @property
+    def rank(self) -> Rank:
+        return self._rank
+
+    def _check_new(self) -> None:
+        if any(root._scanner == self._scanner for root in python_roots(self._heap)):
+            raise ValueError("This scan root is already registered.")
+
+    def _attach(self) -> None:
+        python_roots(self._heap).append(self)
+
+    def _detach(self) -> None:
+        kernel.unlink(self._heap.address, ROOTS, self._address)
+        if self in python_roots(self._heap):
+            python_roots(self._heap).remove(self)
+
+    def _run(self, outcomes: dict[int, int]) -> list[int]:
+        state = ScanState(outcomes)
+        try:
+            self._scanner(state)
+            return state._fixed or []
+        finally:
+            state._fixed = None
+
+    def _stand_in(self) -> None:
+        kernel.unlink(self._heap.address, ROOTS, self._address)
+        fixed = self._run({})
+        self._fixed, self._words = fixed, (ctypes.c_size_t * len(fixed))(*fixed)
+        self._record.base = ctypes.addressof(self._words)
+        self._record.limit = self._record.base + ctypes.sizeof(self._words)
+        kernel.link(self._heap.address, ROOTS, self._address)
+
+    def _report(self) -> None:
+        kernel.unlink(self._heap.address, ROOTS, self._address)
+        if self._words[:] != self._fixed:
+            self._run(dict(zip(self._fixed, self._words, strict=True)))
+            self._fixed = self._words[:]
+
+
+def python_roots(heap: Heap) -> list[PythonRoot]:
+    roots: list[PythonRoot] = heap.services.setdefault(PythonRoot, [])
+    return roots
+
+
+def with_python_roots(heap: Heap, look: Callable[[], T]) -> T:
+    """Call `look` with each Python scanner's references in place, unless one raises."""
+    if not (roots := python_roots(heap)):
+        return look()
+    with contextlib.ExitStack() as afterwards:  # so that each learns its news whatever others raise
+        for root in roots:
+            afterwards.callback(root._report)
+            root._stand_in()
+        return look()

@@ -1,0 +1,99 @@
+"""Answering the kernel when an allocation needs Python. The caller has the heap exclusively."""
+
+from ..checks import pretty_size, round_up
+from ..errors import CommitLimitError, ResourceError
+from ..kernel.constants import BLOCK_SIZE, NEEDS_BUDGET, NEEDS_MAJOR, NEEDS_PAUSE, NEEDS_REVIEW
+from ..kernel.library import kernel
+from . import policy
+from .control import Control, State
+
+_ADVICE = {
+    State.UNCLAMPED: "A full collection freed too little: drop some objects, or raise the limit.",
+    State.CLAMPED: "The arena is clamped, so nothing was collected: call release().",
+    State.PARKED: "The arena is parked, so nothing was collected: call release().",
+}
+
+
+def supply(control: Control, need: int, space: int, size: int, context: int, for_c: bool) -> None:
+    """Do what lets an allocation of `size` bytes in `space` go on, or raise."""
+    if need == NEEDS_MAJOR:
+        if control.state is State.UNCLAMPED and not control.heap.figures().marking:
+            control.start_major(is_due=True)
+    elif need == NEEDS_PAUSE:
+        control.pause(context)
+        if control.stress:
+            control.review()
+    elif need == NEEDS_REVIEW:
+        _review(control, for_c)
+    elif need == NEEDS_BUDGET:
+        _find_room(control, space, size, context, for_c)
+
+
+def _review(control: Control, for_c: bool) -> None:
+    """After a major: shrink the budget to the new plan, or top it up to save the kernel a call."""
+    figures = control.review()
+    most = policy.most_budget(control.plan, figures)
+    if control.state is State.UNCLAMPED and figures.budget > 2 * most:
+        control.heap.ledger.reclaim(most)
+        control.ease()
+    elif for_c and not control.plan.at_limit and figures.budget < most // 4:
+        control.heap.ledger.supply(most // 2)
+
+
+def _grow(control: Control, size: int, for_c: bool) -> None:
+    ledger, plan = control.heap.ledger, control.plan
+    figures = control.review()
+    request = round_up(size, BLOCK_SIZE)
+    if request > BLOCK_SIZE and not ledger.supply_run(request):
+        plan.at_limit = True
+    else:
+        figures = control.heap.figures()
+        wanted = policy.next_budget(plan, figures, request, for_c)
+        least = policy.least_budget(plan, figures, request)
+        if control.warn_at:  # ask again in time to warn
+            wanted = max(min(wanted, control.warn_at - figures.old - figures.young), least)
+        if not ledger.supply(wanted - figures.budget) and ledger.refusal:
+            ledger.supply(least - control.heap.figures().budget)
+        plan.at_limit = control.heap.figures().budget < least
+    control.review()
+
+
+def _find_room(control: Control, space: int, size: int, context: int, for_c: bool) -> None:
+    heap, plan = control.heap, control.plan
+
+    def has_room() -> bool:
+        return bool(kernel.has_room(heap.address, space, size))
+
+    was_at_limit = plan.at_limit
+    _grow(control, size, for_c)
+    if has_room() or not plan.at_limit or not was_at_limit:
+        return  # at the limit the kernel has cheaper ways than a full collection, and tries them
+    if control.state is State.UNCLAMPED and size <= heap.ledger.capacity:
+        control.collect_fully(context, desperate=True)
+        plan.scavenge = False
+        _grow(control, size, for_c)
+        figures = heap.figures()
+        if policy.is_exhausted(figures, heap.ledger.capacity):
+            raise _shortage(control, size)
+        if has_room() or figures.young or figures.old != figures.kept:
+            return  # or other threads took the room, and the next round will free it again
+    plan.scavenge = True
+    control.review()
+    if not has_room():
+        raise _shortage(control, size)
+
+
+def _shortage(control: Control, size: int) -> MemoryError:
+    ledger = control.heap.ledger
+    advice = _ADVICE[control.state]
+    if refusal := ledger.refusal:
+        return ResourceError(f"No room for {pretty_size(size)} more. {refusal}", refusal.errno)
+    if ledger.commit_limit > 1 << 60:
+        return ResourceError(f"{pretty_size(size)} is more memory than a process can have.")
+    if size > ledger.capacity:
+        advice = "It would not fit even in an empty arena: raise the limit."
+    return CommitLimitError(
+        f"{pretty_size(size)} more would pass the commit limit of "
+        f"{pretty_size(ledger.commit_limit)} ({pretty_size(ledger.committed - ledger.spare)} "
+        f"in use).\n{advice}"
+    )

@@ -1,0 +1,1 @@
+"""ctypes declarations of the native library. They mirror native/kernel/seam.h."""

@@ -1,0 +1,103 @@
+"""Finding and loading the native library."""
+
+import ctypes
+import os
+import sys
+from typing import Any
+
+from ..version import __version__
+from .records import Table
+
+_NAME = "libvmarena" + {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
+
+# The result and then the arguments: void, int, word, pointer or text. A null result is 0.
+SIGNATURES = {
+    "version": "t",
+    "start": "v",
+    "now": "w",
+    "probe_tracker": "tpw",
+    "table": "p",
+    "connect": "vp",
+    "disconnect": "v",
+    "arena_size": "w",
+    "workspace_size": "w",
+    "open": "vppww",
+    "close": "vp",
+    "add_chunk": "vppp",
+    "give": "vppww",
+    "take_back": "vpww",
+    "has_room": "wppw",
+    "set_plan": "vpp",
+    "read": "vppp",
+    "link": "vpwp",
+    "unlink": "vpwp",
+    "thread_retain": "p",
+    "thread_release": "vp",
+    "thread_has_exited": "wp",
+    "collect": "vpwwp",
+    "occupancy": "vpp",
+    "adopt_structs": "vpp",
+    "new": "wp",
+    "new_array": "wppwp",
+    "load": "ppp",
+    "store": "wppp",
+    "pin": "ppp",
+    "unpin": "vpw",
+    "layout_of": "pp",
+    "second_word": "wp",
+    "copy_items": "vppw",
+    "watch": "wppww",
+    "take_notice": "wp",
+    "reserve": "wpw",
+    "commit": "wp",
+    "alloc": "wppw",
+    "free": "tppw",
+    "space_at": "pppp",
+    "space_size": "vppp",
+    "list_objects": "wpppw",
+    "list_edges": "wpppwp",
+    "walk_object": "ipppp",
+    "verify": "wppwpp",
+}
+_RESULTS = {
+    "v": None,
+    "i": ctypes.c_int,
+    "w": ctypes.c_size_t,
+    "p": ctypes.c_size_t,
+    "t": ctypes.c_char_p,
+}
+_ARGUMENTS: dict[str, Any] = {"w": ctypes.c_size_t, "p": ctypes.c_void_p}
+
+# Only these let go of the GIL, since getting it back takes 5 ms when another thread is busy.
+_SLOW = {"collect", "verify"}
+
+
+def _find_directory() -> str:
+    """In a checkout the source folder shadows the installed package, which has the library."""
+    package = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+    for folder in (package, *(os.path.join(entry, "vmarena") for entry in sys.path)):
+        if os.path.isfile(os.path.join(folder, "_native", _NAME)):
+            return os.path.abspath(os.path.join(folder, "_native"))
+    raise ImportError(f"vmarena's {_NAME} has not been built: run `pip install .` in its checkout")
+
+
+def _load(path: str) -> ctypes.PyDLL:
+    library, slow = ctypes.PyDLL(path), ctypes.CDLL(path)
+    stale = f"{path} was not built from this vmarena, {__version__}: install it again"
+    for name, codes in SIGNATURES.items():
+        try:
+            function = (slow if name in _SLOW else library)[f"vmk_{name}"]
+        except AttributeError:
+            raise ImportError(stale) from None
+        function.restype = _RESULTS[codes[0]]
+        function.argtypes = [_ARGUMENTS[code] for code in codes[1:]]
+        setattr(library, name, function)
+    if library.version().decode() != __version__:
+        raise ImportError(stale)
+    library.start()
+    return library
+
+
+directory = _find_directory()
+kernel = _load(os.path.join(directory, _NAME))
+table = Table.from_address(kernel.table())

@@ -1,0 +1,130 @@
+"""The header's structs. Nearly every member is one word, pointers included."""
+
+import ctypes
+from ctypes import c_size_t
+from typing import Any
+
+from .constants import EVENTS, PAUSE_BUCKETS, PINS_PER_SEGMENT
+
+
+def _words(names: str) -> list[tuple[str, Any]]:
+    return [(name, c_size_t) for name in names.split()]
+
+
+class Link(ctypes.Structure):
+    _fields_ = _words("next previous")
+
+
+class Plan(ctypes.Structure):
+    _fields_ = _words(
+        "may_flip nursery_min nursery_max pause_time major_at pace live_low live_high old_high "
+        "reserve at_limit scavenge ask_before_pause ask_before_major tracing stress"
+    )
+
+
+class Figures(ctypes.Structure):
+    _fields_ = _words(
+        "flips minors majors allocated copied young old manual budget live kept kept_lines "
+        "major_time marking notices scan_result pauses pause_total pause_longest"
+    )
+
+
+class Event(ctypes.Structure):
+    _fields_ = _words("kind start duration condemned survived in_use live")
+
+
+class History(ctypes.Structure):
+    _fields_ = (("events", Event * EVENTS), ("buckets", ctypes.c_uint32 * PAUSE_BUCKETS))
+
+
+class Chunk(ctypes.Structure):
+    _fields_ = _words(
+        "base capacity size blocks bitmaps owners tracking "
+        "next first_free watched session changed_low changed_high"
+    )
+
+
+class Index(ctypes.Structure):
+    _fields_ = _words("shift mask slots")
+
+
+class Cursor(ctypes.Structure):
+    _fields_ = _words("base scanned next limit block")
+
+
+class Space(ctypes.Structure):
+    _fields_ = (
+        ("link", Link),
+        *_words("signature arena pool flags rank alignment header unit"),
+        *_words("scan skip forward is_forwarded recycle"),
+        ("copy", Cursor),
+    )
+
+
+class Point(ctypes.Structure):
+    _fields_ = (
+        ("shared", c_size_t * 3),
+        ("link", Link),
+        *_words("signature space block recorded end trapped"),
+    )
+
+
+class Thread(ctypes.Structure):
+    _fields_ = (("link", Link), ("os", c_size_t))
+
+
+class Root(ctypes.Structure):
+    _fields_ = (
+        ("link", Link),
+        *_words("kind rank scan base limit closure size"),
+        ("tag", c_size_t * 2),
+        ("thread", c_size_t),
+    )
+
+
+class Pin(ctypes.Structure):
+    _fields_ = _words("object segment")
+
+
+class Pins(ctypes.Structure):
+    _fields_ = (("link", Link), *_words("arena changed"), ("pins", Pin * PINS_PER_SEGMENT))
+
+
+class Layout(ctypes.Structure):
+    _fields_ = _words("size item_size rank reference_count reference_offsets")
+
+
+class Object(ctypes.Structure):
+    _fields_ = _words("reference size space")
+
+
+class Edge(ctypes.Structure):
+    _fields_ = _words("holder target")
+
+
+class Inquiry(ctypes.Structure):
+    _fields_ = _words("pins pinned pin_count watched watched_count edges edge_count succeeded")
+
+
+class Verdict(ctypes.Structure):
+    _fields_ = (*_words("objects bytes fault"), ("where", Edge))
+
+
+class Python(ctypes.Structure):
+    _fields_ = _words(
+        "dispatch call_function decref gil_ensure gil_release error_fetch error_restore "
+        "thread_ident raise_later"
+    )
+
+
+class Call(ctypes.Structure):
+    _fields_ = (("name", ctypes.c_char_p), *_words("words count context result done"))
+
+
+class Table(ctypes.Structure):
+    """The start of the function table in mps/table.h."""
+
+    _fields_ = _words(
+        "version cold ap_fill ap_trip alloc release written "
+        "scan_area scan_area_masked scan_area_tagged scan_area_tagged_or_zero"
+    )

@@ -1,0 +1,215 @@
+"""A chunk is one stretch of address space: its tables, and then its blocks.
+
+The table of owners, a byte for each block, is the only account of who has what. Every figure is
+derived from it, so no interruption can put two accounts out of step.
+"""
+
+import ctypes
+import re
+import threading
+import weakref
+from collections.abc import Iterator
+
+from ..checks import round_up
+from ..interrupts import complete
+from ..kernel import records
+from ..kernel.constants import BITMAPS_SIZE, BLOCK_SIZE, DESCRIPTOR_SIZE, SPARE, UNCOMMITTED
+from .system import system
+
+# Bytes per block in the tables that stay committed: owners, tracking and descriptors.
+_DENSE_TABLES = (1, 1, DESCRIPTOR_SIZE)
+BLOCK_COST = BLOCK_SIZE + BITMAPS_SIZE + sum(_DENSE_TABLES)
+
+Run = tuple[int, int]  # a first block, and the one after the last
+
+_claims: "weakref.WeakSet[Chunk]" = weakref.WeakSet()  # the chunks of clients' memory
+_claims_lock = threading.RLock()
+
+
+class Chunk:
+    """Memory that the client supplied, which is only counted as committed or not."""
+
+    page = BITMAPS_SIZE  # tables start on multiples of this
+
+    def __init__(self, start: int, size: int, workspace: int) -> None:
+        self.start, self.size = start, size
+        self.loan: object = None  # keeps a client's buffer in place
+        self.grain = max(self.page // BLOCK_SIZE, 1)  # blocks that are committed together
+        self.workspace = round_up(start, self.page)
+        self._workspace_size = round_up(workspace, self.page)
+        self.count = size // BLOCK_COST // self.grain * self.grain
+        while self._lay_out() > start + size and self.count:
+            self.count -= self.grain
+        self._described = 0  # blocks whose dense tables are committed
+        self._committed: int | None = None
+
+    def _lay_out(self) -> int:
+        address = self.workspace + self._workspace_size
+        self._tables = []
+        for width in (*_DENSE_TABLES, BITMAPS_SIZE):
+            self._tables.append(address)
+            address += round_up(width * self.count, self.page)
+        owners, tracking, blocks, bitmaps = self._tables
+        base = round_up(address, self.grain * BLOCK_SIZE)
+        self.record = records.Chunk(
+            base, self.count * BLOCK_SIZE, 0, blocks, bitmaps, owners, tracking
+        )
+        return base + self.count * BLOCK_SIZE
+
+    @property
+    def reserved(self) -> int:
+        return self._footprint(bytes([SPARE]) * self.count, self.count)
+
+    def owners(self, beyond: int = 0) -> bytes:
+        """Who has each block that was ever committed, and up to `beyond` more."""
+        more = min(round_up(beyond, self.grain), self.count - self._described)
+        return ctypes.string_at(self.record.owners, self._described) + bytes(more)
+
+    def runs(self, owner: int, beyond: int = 0) -> list[Run]:
+        return [found.span() for found in re.finditer(b"\\x%02x+" % owner, self.owners(beyond))]
+
+    def owners_between(self, first: int, stop: int) -> bytes:
+        known = max(min(stop, self._described) - first, 0)
+        return ctypes.string_at(self.record.owners + first, known).ljust(stop - first, b"\0")
+
+    # ---- Counting ----
+
+    def _with_bitmaps(self, owners: bytes) -> int:
+        """What these blocks commit. A page of bitmaps is committed while any of its blocks is."""
+        group = self.page // BITMAPS_SIZE
+        merged = 0
+        for offset in range(group):
+            merged |= int.from_bytes(owners[offset::group], "little")
+        pages = merged.to_bytes(len(owners) // group + 1, "little")
+        blocks = len(owners) - owners.count(UNCOMMITTED)
+        return blocks * BLOCK_SIZE + (len(pages) - pages.count(0)) * self.page
+
+    def _footprint(self, owners: bytes, described: int) -> int:
+        dense = sum(round_up(width * described, self.page) for width in _DENSE_TABLES)
+        return self._workspace_size + dense + self._with_bitmaps(owners)
+
+    @property
+    def committed(self) -> int:
+        if self._committed is None:
+            self._committed = self._footprint(self.owners(), self._described)
+        return self._committed
+
+    def _around(self, first: int, stop: int) -> Run:
+        group = self.page // BITMAPS_SIZE
+        return first - first % group, round_up(stop, group)
+
+    def cost(self, first: int, stop: int) -> int:
+        """How much more would be committed with all these blocks."""
+        low, high = self._around(first, stop)
+        before = self.owners_between(low, high)
+        after = before[: first - low] + bytes([SPARE]) * (stop - first) + before[stop - low :]
+        return self._footprint(after, max(stop, self._described)) - self._footprint(
+            before, self._described
+        )
+
+    # ---- Committing ----
+
+    def _commit_pages(self, base: int, size: int, zeroed: bool = False) -> None:
+        if zeroed:
+            ctypes.memset(base, 0, size)
+
+    def _decommit_pages(self, base: int, size: int) -> None:
+        pass
+
+    def claim(self) -> None:
+        """No two arenas overlap."""
+        with _claims_lock:
+            for other in _claims:
+                if other.start < self.start + self.size and self.start < other.start + other.size:
+                    raise ValueError(f"The memory at {self.start:#x} is already an arena's.")
+            _claims.add(self)
+
+    def open(self) -> None:
+        if self._workspace_size:
+            self._commit_pages(self.workspace, self._workspace_size, zeroed=True)
+
+    def _describe(self, stop: int) -> None:
+        for table, width in zip(self._tables, _DENSE_TABLES, strict=False):
+            have, need = (round_up(width * n, self.page) for n in (self._described, stop))
+            if need > have:
+                self._commit_pages(table + have, need - have, zeroed=True)
+        self._described = max(stop, self._described)
+
+    def _bitmaps(self, first: int, stop: int) -> tuple[int, int]:
+        return self.record.bitmaps + first * BITMAPS_SIZE, (stop - first) * BITMAPS_SIZE
+
+    def _blocks(self, first: int, stop: int) -> tuple[int, int]:
+        return self.record.base + first * BLOCK_SIZE, (stop - first) * BLOCK_SIZE
+
+    def commit(self, first: int, stop: int) -> None:
+        """Make these uncommitted blocks spare."""
+        self._committed = None
+        self._describe(stop)
+        self._commit_pages(*self._bitmaps(*self._around(first, stop)))
+        self._commit_pages(*self._blocks(first, stop))
+        ctypes.memset(self.record.owners + first, SPARE, stop - first)
+
+    def decommit(self, first: int, stop: int) -> None:
+        """Make these spare blocks uncommitted. If the system refuses, they stay spare."""
+        low, high = self._around(first, stop)
+        group = self.page // BITMAPS_SIZE
+        low += group * any(self.owners_between(low, first))
+        high -= group * any(self.owners_between(stop, high))
+
+        def work() -> None:
+            self._committed = None
+            self._decommit_pages(*self._blocks(first, stop))
+            ctypes.memset(self.record.owners + first, UNCOMMITTED, stop - first)
+            if high > low:
+                self._decommit_pages(*self._bitmaps(low, high))
+
+        complete(work)
+
+    def close(self, keep: list[tuple[int, int]]) -> bool:
+        """Give back all but these (address, size) ranges. True if nothing is left."""
+        if any(self._within(keep)):
+            return False
+        with _claims_lock:
+            _claims.discard(self)
+        self.loan = None
+        return True
+
+    def _within(self, ranges: list[tuple[int, int]]) -> Iterator[tuple[int, int]]:
+        return (found for found in sorted(ranges) if 0 <= found[0] - self.start < self.size)
+
+
+class VirtualChunk(Chunk):
+    """Address space from the system."""
+
+    def __init__(self, size: int, workspace: int, top_down: bool) -> None:
+        self.page = system.PAGE_SIZE
+        size = round_up(size, max(self.page, BLOCK_SIZE))
+        super().__init__(system.reserve(size, top_down), size, workspace)
+
+    @staticmethod
+    def size_for(blocks: int, workspace: int) -> int:
+        """A size that is sure to hold this many blocks."""
+        return blocks * BLOCK_COST + workspace + 7 * system.PAGE_SIZE + 2 * BLOCK_SIZE
+
+    @property
+    def reserved(self) -> int:
+        return self.size
+
+    def _commit_pages(self, base: int, size: int, zeroed: bool = False) -> None:
+        system.commit(base, size)
+
+    def _decommit_pages(self, base: int, size: int) -> None:
+        system.decommit(base, size)
+
+    def close(self, keep: list[tuple[int, int]]) -> bool:
+        if super().close(keep):
+            size, self.size = self.size, 0  # never twice: the range may be another's by then
+            if size:
+                system.release(self.start, size)
+            return True
+        address = self.start
+        for base, size in (*self._within(keep), (self.start + self.size, 0)):
+            if (gap := base - base % self.page - address) > 0:
+                system.decommit(address, gap)
+            address = max(address, round_up(base + size, self.page))
+        return False

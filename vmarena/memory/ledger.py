@@ -1,0 +1,289 @@
+"""The ledger: an arena's chunks, what is committed in them, and both limits.
+
+A free committed block is either the ledger's or in the kernel's budget. Both kinds count as spare
+up to the spare commit limit; beyond it there is only budget, which counts as in use, being the room
+that the collector is working in. The caller holds the heap's lock.
+"""
+
+import ctypes
+
+from ..checks import WORD_MAX, pretty_size, round_up
+from ..errors import CommitLimitError, ResourceError, TooSmallError
+from ..interrupts import complete
+from ..kernel import records
+from ..kernel.constants import BLOCK_SIZE, IN_USE, SPARE, UNCOMMITTED
+from ..kernel.library import kernel
+from . import limits
+from .chunks import BLOCK_COST, Chunk, VirtualChunk
+from .index import ChunkIndex
+
+DEFAULT_SPARE_LIMIT = 32 << 20
+LEAST_SIZE = 4096  # of a first reservation, which is then rounded up to hold the tables
+LARGEST_CHUNK = 1 << 47
+
+_FREE_IS_ZERO = bytes(owner == IN_USE for owner in range(256))
+
+
+class Ledger:
+    def __init__(self, arena: int, first: Chunk, top_down: bool) -> None:
+        self._arena = arena
+        self._top_down = top_down
+        self._index = ChunkIndex()
+        self.chunks = [first]
+        self.is_virtual = isinstance(first, VirtualChunk)
+        self.commit_limit = WORD_MAX
+        self.spare_limit = DEFAULT_SPARE_LIMIT
+        self.outside = 0  # tables that lie outside the chunks
+        self.refusal: ResourceError | None = None  # why the latest supply fell short
+
+    @staticmethod
+    def first_chunk(size: int, base: int | None, top_down: bool) -> Chunk:
+        workspace = kernel.workspace_size()
+        if base is not None:
+            return _client_chunk(base, size, workspace, least_blocks=4)
+        if size < LEAST_SIZE:
+            raise TooSmallError(f"an arena's size must be at least {LEAST_SIZE}, but is {size}")
+        return _virtual_chunk(max(size, VirtualChunk.size_for(4, workspace)), workspace, top_down)
+
+    def publish_newest(self) -> None:
+        record = ctypes.addressof(self.chunks[-1].record)
+        kernel.add_chunk(self._arena, record, self._index.including(self.chunks))
+
+    def _add(self, chunk: Chunk) -> None:
+        def work() -> None:
+            if self.chunks[-1] is not chunk:
+                self.chunks.append(chunk)
+            self.publish_newest()
+
+        complete(work)
+
+    def extend(self, base: int, size: int, loan: object = None) -> None:
+        if self.is_virtual:
+            raise NotImplementedError("Only a client arena can be extended.")
+        chunk = _client_chunk(base, size, 0, least_blocks=1)
+        chunk.loan = loan
+        self._add(chunk)
+
+    # ---- Figures ----
+
+    @property
+    def reserved(self) -> int:
+        return sum(chunk.reserved for chunk in self.chunks)
+
+    @property
+    def committed(self) -> int:
+        return self.outside + sum(chunk.committed for chunk in self.chunks)
+
+    def _own_spare(self) -> int:
+        return BLOCK_SIZE * sum(chunk.owners().count(SPARE) for chunk in self.chunks)
+
+    @property
+    def spare(self) -> int:
+        if not self.is_virtual:
+            return 0
+        figures = records.Figures()
+        kernel.read(self._arena, ctypes.byref(figures), None)
+        spare: int = min(self._own_spare() + figures.budget, self.spare_limit)
+        return spare
+
+    @property
+    def capacity(self) -> int:
+        """About how many bytes of blocks the arena can have at most."""
+        fixed = self.outside + kernel.workspace_size() + 4 * self.chunks[0].page * len(self.chunks)
+        most: int = max(self.commit_limit - fixed, 0) // BLOCK_COST
+        if not self.is_virtual:
+            most = min(most, sum(chunk.count for chunk in self.chunks))
+        return most * BLOCK_SIZE
+
+    def count_outside(self, size: int) -> None:
+        """Count tables in Python's memory, as far as they fit: reading a full heap must work."""
+        if self.is_virtual and size > self.outside:
+            self.outside += min(size - self.outside, self.commit_limit - self.committed)
+
+    # ---- Limits ----
+
+    def set_commit_limit(self, limit: int) -> None:
+        in_use = self.committed - self.spare
+        if in_use <= limit < self.committed or not self.is_virtual:
+            self._take_back(0)
+            self._purge(self.committed - limit)
+            self._trim()
+            in_use = self.committed
+        if limit < in_use:
+            raise CommitLimitError(
+                f"The commit limit cannot be {pretty_size(limit)}, as {pretty_size(in_use)} is in "
+                "use. Collect first, or choose a higher limit."
+            )
+        self.commit_limit = limit
+
+    def set_spare_limit(self, limit: int) -> None:
+        lower = limit < self.spare_limit
+        self.spare_limit = limit
+        if lower and self.is_virtual:
+            self.reclaim(0)
+
+    # ---- Giving memory back ----
+
+    def reclaim(self, keep: int) -> None:
+        """Cut the kernel's budget to `keep` bytes, and decommit what may not be kept spare."""
+
+        def work() -> None:
+            self._take_back(keep)
+            self._trim()
+
+        complete(work)
+
+    def purge(self) -> bool:
+        """Decommit every free block. True if there was one."""
+        before = self.committed
+        self._take_back(0)
+        complete(lambda: self._purge(WORD_MAX))
+        return self.committed < before
+
+    def _take_back(self, keep: int) -> None:
+        kernel.take_back(self._arena, keep, self.chunks[0].grain)
+
+    def _trim(self) -> None:
+        self._purge(self._own_spare() - (self.spare_limit if self.is_virtual else 0))
+
+    def _purge(self, size: int) -> None:
+        """Decommit this much of the ledger's own spare, from the top, where it is least used."""
+        for chunk in reversed(self.chunks):
+            for first, stop in reversed(chunk.runs(SPARE) if size > 0 else []):
+                if size > 0:
+                    first = max(first, stop - round_up(-(-size // BLOCK_SIZE), chunk.grain))
+                    chunk.decommit(first, stop)
+                    size -= (stop - first) * BLOCK_SIZE
+
+    # ---- Supplying the kernel ----
+
+    def _give(self, chunk: Chunk, first: int, stop: int) -> None:
+        kernel.give(self._arena, ctypes.addressof(chunk.record), first, stop - first)
+
+    def _commit_and_give(self, chunk: Chunk, first: int, stop: int) -> None:
+        try:
+            chunk.commit(first, stop)
+        finally:
+            if chunk.owners_between(first, first + 1)[0] == SPARE:
+                self._give(chunk, first, stop)
+
+    def supply(self, size: int) -> bool:
+        """Add `size` bytes to the budget, or as much as the limit and the system allow."""
+        self.refusal = None
+        wanted = -(-size // BLOCK_SIZE)
+        for chunk in self.chunks:
+            for first, stop in chunk.runs(SPARE):
+                if wanted > 0:
+                    stop = min(stop, first + round_up(wanted, chunk.grain))
+                    self._give(chunk, first, stop)
+                    wanted -= stop - first
+        try:
+            return self._commit_blocks(wanted) <= 0
+        except ResourceError as refusal:
+            self.refusal = refusal
+            return False
+
+    def _commit_blocks(self, wanted: int) -> int:
+        room = self.commit_limit - self.committed
+        position = 0
+        while wanted > 0:
+            if position == len(self.chunks):
+                grain = self.chunks[0].grain
+                if room < grain * BLOCK_COST + 4 * self.chunks[0].page:
+                    break
+                self._grow(min(wanted, room // BLOCK_COST), grain)
+            chunk = self.chunks[position]
+            position += 1
+            for first, stop in chunk.runs(UNCOMMITTED, beyond=wanted):
+                length = min(stop - first, round_up(wanted, chunk.grain), room // BLOCK_COST)
+                length -= length % chunk.grain
+                while length > 0 and (cost := chunk.cost(first, first + length)) > room:
+                    length -= chunk.grain
+                if length <= 0:
+                    return wanted
+                self._commit_and_give(chunk, first, first + length)
+                room -= cost
+                wanted -= length
+                if first + length < stop:
+                    return wanted
+        return wanted
+
+    def _grow(self, wanted: int, least: int) -> None:
+        """Add a chunk that doubles the address space if it can, and has at least `least` blocks."""
+        if not self.is_virtual:
+            raise ResourceError("The client arena has no room left: extend() it.")
+        smallest = VirtualChunk.size_for(least, 0)
+        size = max(VirtualChunk.size_for(wanted, 0), self.reserved)
+        if (left := limits.address_space_left()) is not None:
+            size = max(min(size, left // 4), smallest)  # the rest of the process needs some too
+        while True:
+            try:
+                self._add(_virtual_chunk(size, 0, self._top_down))
+                return
+            except ResourceError:
+                if size <= smallest:
+                    raise
+                size = max(size // 4, smallest)
+
+    def supply_run(self, size: int) -> bool:
+        """See that the budget has `size` bytes in one piece. False if it cannot."""
+        self.refusal = None
+        if size > self.capacity:
+            if not self.is_virtual and size <= self.commit_limit:
+                self.refusal = ResourceError("The client arena is too small: extend() it.")
+            return False
+        blocks = round_up(-(-size // BLOCK_SIZE), self.chunks[0].grain)
+        try:
+            return self._supply_run(blocks) or (self.purge() and self._supply_run(blocks))
+        except ResourceError as refusal:
+            self.refusal = refusal
+            return False
+
+    def _find_run(self, blocks: int) -> tuple[Chunk, int] | None:
+        for chunk in self.chunks:
+            slack = chunk.grain - 1
+            owners = chunk.owners(beyond=blocks + slack).translate(_FREE_IS_ZERO)
+            if len(owners) >= blocks + slack and (at := owners.find(bytes(blocks + slack))) >= 0:
+                return chunk, round_up(at, chunk.grain)
+        return None
+
+    def _supply_run(self, blocks: int) -> bool:
+        room = self.commit_limit - self.committed
+        found = self._find_run(blocks)
+        if not found:
+            if blocks * BLOCK_COST > room:
+                return False
+            self._grow(blocks, blocks + self.chunks[0].grain)
+            found = self.chunks[-1], 0
+        chunk, first = found
+        if chunk.cost(first, first + blocks) > room:
+            return False
+        for low, high in chunk.runs(UNCOMMITTED, beyond=blocks + chunk.grain):
+            if (low := max(low, first)) < (high := min(high, first + blocks)):
+                self._commit_and_give(chunk, low, high)
+        self._give(chunk, first, first + blocks)
+        return True
+
+    def close(self, keep: list[tuple[int, int]]) -> bool:
+        """Give back all but these (address, size) ranges. True if nothing is left."""
+        self.chunks = [chunk for chunk in self.chunks if not chunk.close(keep)]
+        return not self.chunks
+
+
+def _virtual_chunk(size: int, workspace: int, top_down: bool) -> Chunk:
+    if size > LARGEST_CHUNK:
+        raise ResourceError(f"{pretty_size(size)} is more address space than a process has.")
+    return VirtualChunk(size, workspace, top_down)
+
+
+def _client_chunk(base: int, size: int, workspace: int, least_blocks: int) -> Chunk:
+    if not base or base + size > LARGEST_CHUNK * 512:
+        raise ValueError(f"{pretty_size(size)} at {base:#x} is not a block of memory")
+    chunk = Chunk(base, size, workspace)
+    if chunk.count < least_blocks:
+        enough = round_up(workspace + (least_blocks + 1) * BLOCK_COST + 8192, 65536)
+        raise TooSmallError(
+            f"{pretty_size(size)} is too little for a client arena: give it {pretty_size(enough)}."
+        )
+    chunk.claim()
+    return chunk

@@ -1,0 +1,58 @@
+"""What the process's surroundings allow it, and what it uses."""
+
+import os
+import sys
+from collections.abc import Iterator
+
+# Where Linux describes control groups.
+MEMBERSHIP = "/proc/self/cgroup"
+HIERARCHY = "/sys/fs/cgroup"
+
+
+def _read(path: str) -> str:
+    try:
+        with open(path, encoding="ascii", errors="replace") as file:
+            return file.read().strip()
+    except OSError:
+        return ""
+
+
+def _limit_files() -> Iterator[str]:
+    """For version 2 and version 1, in the process's own group and in each one above it."""
+    for line in _read(MEMBERSHIP).splitlines():
+        controllers, _, group = line.partition(":")[2].partition(":")
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        names = ["memory.limit_in_bytes"] if controllers else ["memory.max", "memory.high"]
+        parts = [part for part in group.split("/") if part]
+        for depth in range(len(parts) + 1):
+            for name in names:
+                yield os.path.join(HIERARCHY, controllers, *parts[:depth], name)
+
+
+def container_limit() -> int | None:
+    """The lowest memory limit of the control groups that the process is in."""
+    limits = [int(text) for text in map(_read, _limit_files()) if text.isdigit()]
+    return min((limit for limit in limits if limit < 2**60), default=None)
+
+
+def address_space_limit() -> int | None:
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return None if limit == resource.RLIM_INFINITY else limit
+
+
+def process_memory() -> tuple[int, int]:
+    """The process's resident and virtual sizes."""
+    import psutil  # here, as importing it costs more time and memory than all of vmarena
+
+    memory = psutil.Process().memory_info()
+    return memory.rss, memory.vms
+
+
+def address_space_left() -> int | None:
+    limit = address_space_limit()
+    return None if limit is None else max(limit - process_memory()[1], 0)

@@ -1,0 +1,59 @@
+"""Virtual memory on Linux and macOS."""
+
+import ctypes
+import mmap
+import os
+import sys
+from ctypes import c_int, c_size_t, c_ssize_t, c_void_p
+
+from ..checks import pretty_size, round_up
+from ..errors import ResourceError
+
+PAGE_SIZE = os.sysconf("SC_PAGE_SIZE")
+
+_ALIGNMENT = 65536
+_PROT_NONE = 0
+_READ_WRITE = mmap.PROT_READ | mmap.PROT_WRITE
+_PRIVATE = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS
+_MAP_FIXED = 0x10
+
+# These calls keep the GIL: they are short, and getting it back may not be.
+_libc = ctypes.PyDLL(None, use_errno=True)
+_libc.mmap.argtypes = [c_void_p, c_size_t, c_int, c_int, c_int, ctypes.c_int64]
+_libc.mmap.restype = c_ssize_t
+_libc.mprotect.argtypes = _libc.madvise.argtypes = [c_void_p, c_size_t, c_int]
+_libc.munmap.argtypes = [c_void_p, c_size_t]
+
+
+def _call(name: str, base: int, size: int, *arguments: int) -> int:
+    result: int = getattr(_libc, name)(base, size, *arguments)
+    if result == -1:
+        errno = ctypes.get_errno()
+        raise ResourceError(f"{name} of {pretty_size(size)} failed: {os.strerror(errno)}", errno)
+    return result
+
+
+def reserve(size: int, top_down: bool) -> int:
+    slack = max(_ALIGNMENT - PAGE_SIZE, 0)
+    start = _call("mmap", 0, size + slack, _PROT_NONE, _PRIVATE, -1, 0)
+    base = round_up(start, _ALIGNMENT)
+    for low, high in ((start, base), (base + size, start + size + slack)):
+        if high > low:
+            _libc.munmap(low, high - low)  # failing only wastes address space
+    return base
+
+
+def commit(base: int, size: int) -> None:
+    _call("mprotect", base, size, _READ_WRITE)
+
+
+def decommit(base: int, size: int) -> None:
+    """The pages stay accessible, since each change of protection would split the mapping."""
+    if sys.platform == "linux":
+        _call("madvise", base, size, mmap.MADV_DONTNEED)
+    else:  # where that advice only deactivates pages, a fresh mapping drops them
+        _call("mmap", base, size, _READ_WRITE, _PRIVATE | _MAP_FIXED, -1, 0)
+
+
+def release(base: int, size: int) -> None:
+    _call("munmap", base, size)

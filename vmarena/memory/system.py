@@ -1,0 +1,19 @@
+"""This system's virtual memory. Each module here offers the same names.
+
+PAGE_SIZE                   as read at run time
+reserve(size, top_down)     address space that starts on a multiple of 64 KiB
+commit(base, size)          make pages usable; repeating it changes nothing
+decommit(base, size)        take pages out of the process's footprint
+release(base, size)         give back a whole reservation
+
+A failure is a ResourceError with the system's errno.
+"""
+
+import sys
+
+if sys.platform == "win32":
+    from . import windows as system
+else:
+    from . import posix as system
+
+__all__ = ["system"]
