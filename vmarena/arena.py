@@ -1,0 +1,395 @@
+"""The facade."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from types import TracebackType
+from typing import Any, ParamSpec, Self, TypeVar
+
+from . import checks
+from .checks import Size
+from .collector import functions, roots, trackers
+from .collector.control import State
+from .collector.engine import Engine
+from .collector.heap import Heap
+from .collector.roots import Mode, Rank, Root, Tag
+from .collector.scanners import PythonRoot, ScanState
+from .errors import StateError
+from .introspect import paths, stats, telemetry, traces, verify, walks
+from .kernel.constants import ROOT_AREA, ROOT_FORMAT
+from .kernel.library import kernel
+from .memory.ledger import DEFAULT_SPARE_LIMIT, Ledger
+from .objects import closing
+from .objects.arrays import Array, new_array
+from .objects.cycles import CycleCollector
+from .objects.foreign import Foreign
+from .objects.handles import Handle
+from .objects.makers import Makers
+from .objects.store import Store, checked_handle
+from .objects.structs import Struct
+
+P = ParamSpec("P")
+S = TypeVar("S", bound=Struct)
+H = TypeVar("H", bound=Handle)
+T = TypeVar("T")
+
+DEFAULT_SIZE = 1 << 20
+DEFAULT_PAUSE_TIME = 0.005
+
+
+class Arena:
+    """A collected heap in virtual memory. `size` is the address space to reserve at first."""
+
+    __slots__ = (
+        "__weakref__",
+        "_control",
+        "_cycles",
+        "_engine",
+        "_foreign",
+        "_heap",
+        "_makers",
+        "_store",
+    )
+
+    def __init__(
+        self,
+        size: Size = DEFAULT_SIZE,
+        *,
+        commit_limit: Size | None = None,
+        spare_commit_limit: Size = DEFAULT_SPARE_LIMIT,
+        pause_time: float = DEFAULT_PAUSE_TIME,
+        top_down: bool = False,
+        tracker: str = "auto",
+    ) -> None:
+        memory = checks.size(size, "size"), None, bool(top_down)
+        self._open(memory, commit_limit, spare_commit_limit, pause_time, tracker)
+
+    def _open(
+        self,
+        memory: tuple[int, int | None, bool],
+        commit_limit: Size | None,
+        spare_commit_limit: Size,
+        pause_time: float,
+        tracker: str,
+    ) -> None:
+        """`memory` is a size, a client's base or None, and whether to reserve from the top."""
+        limit = checks.size_or_none(commit_limit, "commit_limit")
+        spare_limit = checks.size(spare_commit_limit, "spare_commit_limit")
+        pause_time = checks.amount(pause_time, "pause_time")
+        chosen = trackers.choose(tracker, is_client=memory[1] is not None)
+        heap = self._heap = Heap(Ledger.first_chunk(*memory), memory[2], chosen)
+        try:
+            heap.owner = self
+            self._engine = Engine(heap, pause_time)
+            self._control = self._engine.control
+            self._store = Store(self)
+            self._makers = Makers(self._store)
+            self._foreign = heap.services[Foreign] = Foreign(self._store)
+            self._cycles = CycleCollector(self._store, self._foreign)
+            self._foreign.before_adding = self._cycles.relieve
+            self._engine.after_work.append(self._foreign.deliver)
+            self._control.check = lambda context: verify.verify(heap, context)
+            heap.open()
+            self.spare_commit_limit, self.commit_limit = spare_limit, limit
+            telemetry.follow(self._control)
+        except BaseException:
+            heap.shut()
+            heap.ledger.close([])
+            raise
+
+    # ---- Closing ----
+
+    def close(self) -> None:
+        """Close everything in the arena, and give back its memory. Closing twice does nothing."""
+        with self._heap.lock:
+            if self._heap.closed:
+                return
+            for trace in traces.traces_of(self._control):
+                trace.flush()
+            self._heap.exclusively(closing.close, self._store)
+        closing.release_payloads(self._store)
+
+    @property
+    def closed(self) -> bool:
+        return self._heap.closed
+
+    def __enter__(self) -> Self:
+        self._heap.check_open()
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        self.close()
+
+    def __del__(self, is_finalizing: Callable[[], bool] = sys.is_finalizing) -> None:
+        if hasattr(self, "_heap") and not is_finalizing():
+            self.close()
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        raise TypeError("cannot pickle or copy an arena: its memory belongs to this process")
+
+    def __repr__(self) -> str:
+        with self._heap.lock:
+            if self.closed:
+                return f"<{type(self).__name__}, closed>"
+            committed, reserved = map(checks.pretty_size, (self.committed, self.reserved))
+            state = self.state.name.lower()
+        return f"<{type(self).__name__}, {state}, {committed} committed of {reserved} reserved>"
+
+    # ---- Objects ----
+
+    def new(self, cls: Callable[P, S], /, *args: P.args, **fields: P.kwargs) -> S:
+        """Make a Struct, with its fields given by name."""
+        return self._makers[cls](*args, **fields)  # type: ignore[index, no-any-return]
+
+    def array(self, item: type[T] | Any, length: int | Iterable[T], /) -> Array[T]:
+        """Make an array of zeros or Nones; or, given items in place of a length, of those."""
+        array: Array[T] = new_array(self._store, item, length)
+        return array
+
+    def from_address(self, address: int) -> Any:
+        """A handle for the object at this address."""
+        handle = self._store.find(checks.word(address, "address"))
+        if handle is None or handle._vm_address != address:
+            raise ValueError(f"No object of this arena starts at {address:#x}.")
+        return handle
+
+    def finalize(self, handle: H, callback: Callable[[H], object]) -> None:
+        """Call `callback` once, with a new handle, after a collection finds the object dead."""
+        if not callable(callback):
+            raise TypeError(f"callback must be callable, not {type(callback).__name__}")
+        self._foreign.finalize(self._own(handle), callback)
+
+    def _own(self, handle: Handle) -> Handle:
+        self._heap.check_open()
+        if checked_handle(handle, "handle")._vm_store is not self._store:
+            raise ValueError("The handle is for an object in another arena.")
+        return handle
+
+    # ---- Figures and limits ----
+
+    def _read(self, figure: Callable[[Ledger], T]) -> T:
+        with self._heap.lock:
+            self._heap.check_open()
+            return figure(self._heap.ledger)
+
+    def _change(self, setter: Callable[[T], object], value: T) -> None:
+        def work() -> None:
+            setter(value)
+            self._control.ease()
+
+        self._heap.exclusively(work)
+
+    @property
+    def reserved(self) -> int:
+        """Bytes of address space."""
+        return self._read(lambda ledger: ledger.reserved)
+
+    @property
+    def committed(self) -> int:
+        """Bytes of memory, including the spare and the collector's tables."""
+        return self._read(lambda ledger: ledger.committed)
+
+    @property
+    def spare_committed(self) -> int:
+        """Committed bytes that are free, and kept for reuse."""
+        return self._read(lambda ledger: ledger.spare)
+
+    @property
+    def collections(self) -> int:
+        """The number of flips so far."""
+        return self._read(lambda _: int(self._heap.figures().flips))
+
+    @property
+    def tracker(self) -> str:
+        """How writes to old objects are found: userfaultfd, write-watch, cards or none."""
+        return self._heap.tracker.name
+
+    @property
+    def commit_limit(self) -> int:
+        """The most that may be committed. With no limit, which None sets, it is 2**64 - 1."""
+        return self._read(lambda ledger: ledger.commit_limit)
+
+    @commit_limit.setter
+    def commit_limit(self, limit: Size | None) -> None:
+        self._change(self._heap.ledger.set_commit_limit, checks.size_or_none(limit, "commit_limit"))
+
+    @property
+    def spare_commit_limit(self) -> int:
+        return self._read(lambda ledger: ledger.spare_limit)
+
+    @spare_commit_limit.setter
+    def spare_commit_limit(self, limit: Size) -> None:
+        self._change(self._heap.ledger.set_spare_limit, checks.size(limit, "spare_commit_limit"))
+
+    @property
+    def pause_time(self) -> float:
+        """The seconds that a pause should stay within."""
+        return self._read(lambda _: self._control.pause_time)
+
+    @pause_time.setter
+    def pause_time(self, seconds: float) -> None:
+        self._change(self._control.set_pause_time, checks.amount(seconds, "pause_time"))
+
+    def stats(self) -> stats.Stats:
+        return stats.read_stats(self._heap)
+
+    # ---- States ----
+
+    @property
+    def state(self) -> State:
+        return self._read(lambda _: self._control.state)
+
+    def clamp(self) -> None:
+        """Stop objects from moving or being freed."""
+        self._engine.run(self._control.enter, State.CLAMPED)
+
+    def park(self) -> None:
+        """Clamp, and finish any collection that is running."""
+        self._engine.run(self._control.enter, State.PARKED)
+
+    def release(self) -> None:
+        """Let collections happen again."""
+        self._engine.run(self._control.enter, State.UNCLAMPED)
+
+    def clamped(self) -> contextlib.AbstractContextManager[None]:
+        """Clamp for the length of a `with`, and then go back to the earlier state."""
+        return self._engine.holding(State.CLAMPED)
+
+    def parked(self) -> contextlib.AbstractContextManager[None]:
+        return self._engine.holding(State.PARKED)
+
+    def expose(self, remember: bool = False) -> None:
+        """Finish any collection and leave the arena clamped. No page is ever protected."""
+        self._engine.run(self._control.expose, 0)
+
+    def restore_protection(self) -> None:
+        """There is nothing to restore, and the arena stays clamped."""
+        if self.state is State.UNCLAMPED:
+            raise StateError("restore_protection() belongs between expose() and release().")
+
+    # ---- Collecting ----
+
+    def collect(self) -> None:
+        """Free all that is unreachable, shrink the arena, and leave it parked: see `release`."""
+        self._collect(0)
+
+    def _collect(self, context: int) -> None:
+        self._cycles.collect(context)
+        self._engine.run(self._control.collect, context)
+
+    def start_collect(self) -> None:
+        """Release the arena and start a major, which allocation and `step` then advance."""
+        self._engine.run(self._control.start_collect)
+
+    def step(self, interval: float, multiplier: float = 0.0) -> bool:
+        """Use up to `interval` idle seconds; false if there was nothing to do. A major starts only
+        if it is due, or should end within `multiplier` such calls."""
+        return self._step(interval, multiplier, 0)
+
+    def _step(self, interval: float, multiplier: float, context: int) -> bool:
+        times = checks.amount(interval, "interval"), checks.amount(multiplier, "multiplier")
+        return self._engine.run(self._control.step, *times, context)
+
+    # ---- Roots ----
+
+    def area_root(
+        self, buffer: Any, rank: Rank = Rank.EXACT, mode: int = Mode.NONE, tag: Tag | None = None
+    ) -> Root:
+        """Make each word of a writable buffer a reference."""
+        extent, loan = roots.buffer_extent(buffer)
+        scanner = roots.scanner_for(tag)
+        return roots.block_root(self._heap, ROOT_AREA, rank, mode, extent, scanner, loan)
+
+    def format_root(
+        self, buffer: Any, scan: Any, rank: Rank = Rank.EXACT, mode: int = Mode.NONE
+    ) -> Root:
+        """Make a root of a buffer full of objects that the native scan method `scan` knows."""
+        extent, loan = roots.buffer_extent(buffer)
+        scanner = roots.AreaScanner(functions.address_of(scan, "scan"))
+        return roots.block_root(self._heap, ROOT_FORMAT, rank, mode, extent, scanner, (loan, scan))
+
+    def thread_root(self, tag: Tag | None = None, rank: Rank = Rank.AMBIGUOUS) -> Root:
+        """Register the calling thread, and make its registers and whole stack a root."""
+        return roots.own_stack_root(self._heap, rank, roots.scanner_for(tag), "thread_root")
+
+    def scan_root(
+        self,
+        scanner: Callable[[ScanState], object] | Any,
+        rank: Rank = Rank.EXACT,
+        mode: int = Mode.NONE,
+        *,
+        closure: int = 0,
+        size: int = 0,
+    ) -> Root:
+        """Make a root of what `scanner` fixes. A native one is also passed `closure` and `size`."""
+        if not functions.is_native(scanner):
+            return PythonRoot(self._heap, scanner, rank, mode)
+        function = functions.address_of(scanner, "scanner")
+        arguments = checks.word(closure, "closure"), checks.word(size, "size")
+        return roots.function_root(self._heap, rank, mode, function, *arguments, scanner)
+
+    # ---- Looking inside ----
+
+    def _inspect(self, look: Callable[..., T], *arguments: Any) -> T:
+        return self._heap.exclusively(lambda: walks.without_flips(self._control, look, *arguments))
+
+    def has_addr(self, address: int) -> bool:
+        """Whether the address is in memory that one of the arena's pools has."""
+        address = checks.word(address, "address")
+        return self._read(lambda _: bool(kernel.space_at(self._heap.address, address, address + 1)))
+
+    def walk(self) -> Iterator[Any]:
+        """A handle for each object that has not been collected. Collect first for only the live."""
+        return iter(self._inspect(walks.handles, self._store))
+
+    def walk_roots(self) -> Iterator[walks.RootReference]:
+        """Each reference to an object in a root. The arena must be parked."""
+        return iter(self._heap.exclusively(walks.parked_root_references, self._control, 0))
+
+    def verify(self) -> verify.Reachable:
+        """Trace the heap without the collector's help and count it. Raises if it is damaged."""
+        return self._heap.exclusively(verify.verify_swept, self._control, 0)
+
+    def census(self) -> list[walks.CensusRow]:
+        """What `walk` would find, by type and pool, largest first."""
+        return self._inspect(walks.census, self._store)
+
+    def why_alive(self, handle: Handle) -> paths.Path | None:
+        """The shortest path from a root or another object's handle, or None if there is none."""
+        return self._inspect(paths.why_alive, self._store, self._own(handle)._vm_address)
+
+    def trace(self, path: str | os.PathLike[str]) -> traces.Trace:
+        """Record pauses and memory in a file for Perfetto or `vmarena plot`."""
+        return traces.Trace(self._control, path, shared=False)
+
+
+class ClientArena(Arena):
+    """An arena in memory that the program supplies, and must leave alone until it is closed."""
+
+    __slots__ = ()
+
+    def __init__(
+        self,
+        buffer: Any,
+        *,
+        commit_limit: Size | None = None,
+        spare_commit_limit: Size = DEFAULT_SPARE_LIMIT,
+        pause_time: float = DEFAULT_PAUSE_TIME,
+        tracker: str = "auto",
+    ) -> None:
+        (base, limit), loan = roots.buffer_extent(buffer)
+        self._open(
+            (limit - base, base, False), commit_limit, spare_commit_limit, pause_time, tracker
+        )
+        self._heap.ledger.chunks[0].loan = loan
+
+    def extend(self, buffer: Any) -> None:
+        """Add more memory."""
+        (base, limit), loan = roots.buffer_extent(buffer)
+        self._change(lambda size: self._heap.ledger.extend(base, size, loan), limit - base)

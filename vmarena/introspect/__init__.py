@@ -1,0 +1,1 @@
+"""Looking inside an arena: walks, verification, census, paths, statistics and traces."""

@@ -1,0 +1,35 @@
+"""Tracing every arena, because the environment or a C client's telemetry filter asks for it."""
+
+import os
+import threading
+
+from ..collector.control import Control
+from ..collector.heap import open_heaps
+from .traces import Trace
+
+DEFAULT_PATH = "vmarena-trace.json"
+
+_lock = threading.Lock()
+_filter = 0
+
+
+def follow(control: Control) -> None:
+    """Start or stop this arena's automatic trace, as things now stand."""
+    path = os.environ.get("VMARENA_TRACE") or (DEFAULT_PATH if _filter else None)
+    heap = control.heap
+    with heap.lock:
+        trace = heap.services.get(Trace)
+        if path and not trace and not heap.closed:
+            heap.services[Trace] = Trace(control, path, shared=True)
+        elif trace and not path:
+            heap.services.pop(Trace).close()
+
+
+def control_filter(reset_mask: int, flip_mask: int) -> int:
+    """Clear some bits of the filter, then invert some. Returns the filter as it was."""
+    global _filter
+    with _lock:
+        before, _filter = _filter, (_filter & ~reset_mask) ^ flip_mask
+    for heap in open_heaps():
+        follow(heap.owner._engine.control)
+    return before

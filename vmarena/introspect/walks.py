@@ -1,0 +1,135 @@
+"""Listing objects and references. The caller of each function has the heap exclusively."""
+
+import ctypes
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, TypeVar
+
+from ..collector.control import Control, State
+from ..collector.heap import Heap
+from ..collector.pools import Pool
+from ..collector.roots import Root
+from ..collector.scanners import with_python_roots
+from ..errors import StateError
+from ..kernel import records
+from ..kernel.constants import STRUCTS
+from ..kernel.library import kernel
+from ..objects.handles import Shape
+from ..objects.store import Store
+
+T = TypeVar("T")
+
+_BATCH = 4096
+
+
+class Found(NamedTuple):
+    address: int
+    size: int
+    space: int
+
+
+class RootReference(NamedTuple):
+    """`address` may point into the middle of an object if the root is ambiguous."""
+
+    root: Root
+    address: int
+
+
+class CensusRow(NamedTuple):
+    type: str  # a Struct's or array's name; "object" for those of a client's format
+    pool: Pool
+    objects: int
+    bytes: int
+
+
+def check_parked(control: Control, what: str) -> None:
+    if control.state is not State.PARKED:
+        raise StateError(
+            f"{what} needs a parked arena, and this one is {control.state.name.lower()}: "
+            "call park() first."
+        )
+
+
+def without_flips(control: Control, work: Callable[..., T], *arguments: Any) -> T:
+    state = control.state
+    if state is not State.UNCLAMPED:
+        return work(*arguments)
+    try:
+        control.enter(State.CLAMPED)
+        return work(*arguments)
+    finally:
+        control.enter(state)
+
+
+def objects(heap: Heap) -> Iterator[Found]:
+    """Every object that has not been collected, reachable or not. Nothing may flip meanwhile."""
+    batch, after = (ctypes.c_size_t * (3 * _BATCH))(), 0
+    while count := kernel.list_objects(heap.address, after, batch, _BATCH):
+        words = batch[: 3 * count]
+        yield from map(Found, words[::3], words[1::3], words[2::3])
+        after = words[-3] - records.Space.from_address(words[-1]).header
+
+
+def pool_of(heap: Heap, space: int) -> Pool | None:
+    pool = heap.resources.get(records.Space.from_address(space).pool) if space else None
+    return pool if isinstance(pool, Pool) else None
+
+
+def shape_of(store: Store, address: int, space: int) -> Shape | None:
+    if not records.Space.from_address(space).flags & STRUCTS:
+        return None
+    return store.shapes[ctypes.c_size_t.from_address(address).value]
+
+
+def references(heap: Heap, holder: int, context: int = 0) -> list[tuple[int, int]]:
+    """(holder, target) for each reference in an object, or with 0 in the roots."""
+    capacity = 64
+    while True:
+        edges = (ctypes.c_size_t * (2 * capacity))()
+        count = kernel.list_edges(heap.address, holder, edges, capacity, context)
+        if count <= capacity:
+            return list(zip(edges[: 2 * count : 2], edges[1 : 2 * count : 2], strict=True))
+        capacity = 2 * count
+
+
+def root_references(heap: Heap, context: int = 0) -> list[RootReference]:
+    roots: Any = heap.resources
+    found = with_python_roots(heap, lambda: references(heap, 0, context))
+    return [RootReference(roots[root], target) for root, target in found]
+
+
+def parked_root_references(control: Control, context: int) -> list[RootReference]:
+    check_parked(control, "Walking the roots")
+    return root_references(control.heap, context)
+
+
+def handles(store: Store) -> list[Any]:
+    """A handle for each object but the parts of others, such as a field's text."""
+    shapes = ((found, shape_of(store, found.address, found.space)) for found in objects(store.heap))
+    return [
+        store.find(found.address) for found, shape in shapes if not (shape and shape.is_internal)
+    ]
+
+
+def census(store: Store) -> list[CensusRow]:
+    counts: Counter[tuple[int, int]] = Counter()
+    sizes: Counter[tuple[int, int]] = Counter()
+    pools = {}
+    for address, size, space in objects(store.heap):
+        if space not in pools:
+            record = records.Space.from_address(space)
+            pools[space] = record.pool, record.flags & STRUCTS
+        pool, has_layout = pools[space]
+        key = pool, has_layout and ctypes.c_size_t.from_address(address).value
+        counts[key] += 1
+        sizes[key] += size
+    resources: Any = store.heap.resources
+    return [
+        CensusRow(
+            store.shapes[layout].name if layout else "object",
+            resources[pool],
+            counts[pool, layout],
+            size,
+        )
+        for (pool, layout), size in sizes.most_common()
+    ]

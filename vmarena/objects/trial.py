@@ -1,0 +1,175 @@
+"""One trial: letting Python's collector judge which handles and boxes are garbage.
+
+The kernel surveys the native objects that nothing but some suspect handles reach. Their graph is
+mirrored in Python lists, and for a moment the suspects and the payloads are held by that mirror in
+place of the arena's tables. Python's collector then clears weak references to what is garbage and
+runs its finalizers. It frees nothing, because each mirror that dies brings itself back to life;
+that is also why a raw id stays good throughout.
+"""
+
+import ctypes
+import gc
+from array import array
+from collections import deque
+from functools import partial
+from itertools import chain
+from operator import attrgetter
+from typing import Any
+
+from ..collector.control import Control
+from ..kernel import records
+from ..kernel.constants import DO_FULL, DO_SURVEY
+from .foreign import foreign_of
+from .store import Store
+
+
+def _python_function(name: str) -> Any:
+    return ctypes.PYFUNCTYPE(None, ctypes.py_object)((name, ctypes.pythonapi))
+
+
+_untrack, _track = map(_python_function, ("PyObject_GC_UnTrack", "PyObject_GC_Track"))
+
+
+def _make_young(objects: list[Any]) -> None:
+    """Put these in Python's youngest generation, so that collecting it alone will do. No bytecode
+    runs in between, or another thread could track a dict that is about to be tracked again."""
+    tracked = list(filter(gc.is_tracked, objects))
+    pairs = zip(map(_untrack, tracked), map(_track, tracked), strict=True)
+    deque(pairs, maxlen=0)
+
+
+def _from_ids(ids: Any) -> list[Any]:
+    words = array("Q", ids)
+    objects: list[Any] = (ctypes.py_object * len(words)).from_buffer(words)[:]
+    return objects
+
+
+def _address_of(words: "array[int]") -> int:
+    return words.buffer_info()[0]
+
+
+class _Mirror:
+    """Holds a handle for its pin, or a payload for its box."""
+
+    __slots__ = ("held", "key", "node", "rescue")
+
+    # A method written in Python could be cut short by Ctrl-C.
+    __del__ = property(attrgetter("rescue"))
+
+    def __init__(self, key: int, held: Any, node: list[Any] | None, dead: list[Any]) -> None:
+        self.key, self.held, self.node = key, held, node
+        self.rescue: Any = partial(dead.append, self)
+
+
+class Trial:
+    """All but `judge` and `touch` need the heap exclusively."""
+
+    def __init__(self, store: Store, pins: list[int], context: int) -> None:
+        self._store, self._context = store, context
+        self._control: Control = store.engine.control
+        self._pins = pins
+        self._edges = array("Q")
+        self.boxes: dict[int, int] = {}  # those that the roots do not reach, by token
+        self.edge_count = 0
+        self._node_ids: dict[int, int] = {}  # by address
+        self._mirror_ids: dict[tuple[int, bool], int] = {}  # by pin and False, or token and True
+        self._returned: list[_Mirror] = []
+        self._kept: list[Any] = []
+        self._dead: list[_Mirror] = []
+        self._touched: set[int] = set()
+        self.dead_pins: list[int] = []
+        self.dead_tokens: list[int] = []
+
+    def _inquire(self, action: int, pins: list[int], watched: "array[int]") -> records.Inquiry:
+        addresses, pinned = array("Q", pins), array("Q", pins)
+        inquiry = records.Inquiry(
+            _address_of(addresses),
+            _address_of(pinned),
+            len(pins),
+            _address_of(watched),
+            len(watched) // 2,
+            _address_of(self._edges),
+            len(self._edges) // 2,
+        )
+        self._control.flip(action, ctypes.addressof(inquiry), self._context)
+        return inquiry
+
+    def survey(self, most_edges: int) -> bool:
+        """False if there are more edges than that, or a root could not be scanned."""
+        self._control.pins.sweep_all()
+        self._edges = array("Q", bytes(16 * most_edges))
+        watched = array("Q", bytes(16 * (len(foreign_of(self._store).payloads) + 1024)))
+        inquiry = self._inquire(DO_SURVEY, self._pins, watched)
+        self.edge_count = inquiry.edge_count
+        del self._edges[2 * inquiry.edge_count :], watched[2 * inquiry.watched_count :]
+        self.boxes = dict(zip(watched[::2], watched[1::2], strict=True))
+        return bool(inquiry.succeeded)
+
+    def lend(self) -> None:
+        """Move the suspects and the payloads from the arena's tables to the mirror."""
+        holders, foreign = self._store.pins.holders, foreign_of(self._store)
+        sources, targets = self._edges[::2], self._edges[1::2]
+        nodes: dict[int, list[Any]] = {target - 1: [] for target in targets if target & 1}
+        for i in range(len(self._pins), len(targets)):
+            if (node := nodes.get(targets[i] & ~1)) is not None:
+                nodes.get(sources[i], self._kept).append(node)
+        mirrors = []
+        for pin, target in zip(self._pins, targets, strict=False):
+            mirrors.append(_Mirror(pin, holders[pin], nodes.get(target & ~1, []), self._dead))
+        for token in self.boxes.keys() & foreign.payloads.keys():
+            mirrors.append(_Mirror(token, foreign.payloads[token], None, self._dead))
+            nodes.get(self.boxes[token], []).append(mirrors[-1])
+        self._node_ids = {address: id(node) for address, node in nodes.items()}
+        self._mirror_ids = {(mirror.key, mirror.node is None): id(mirror) for mirror in mirrors}
+        foreign.find_lent = lambda token: _from_ids([self._mirror_ids[token, True]])[0].held
+        for mirror in mirrors:
+            if mirror.node is None:
+                del foreign.payloads[mirror.key]
+            else:
+                object.__setattr__(mirror.held, "_vm_mirror", mirror)
+                holders[mirror.key] = None
+
+    def touch(self, address: int) -> None:
+        """The survey is out of date about this object, so all that it reached then is kept."""
+        with self._store.heap.lock:
+            self._touched.add(address)
+            if address in self._node_ids:
+                self._kept += _from_ids([self._node_ids[address]])
+
+    def judge(self, region: list[Any]) -> None:
+        """Under no lock, as finalizers run. This empties `region`, which must be the only list."""
+        _make_young(region)
+        region.clear()
+        gc.collect(0)
+
+    def take_back(self) -> None:
+        """Undo `lend`. It may be repeated."""
+        holders, foreign = self._store.pins.holders, foreign_of(self._store)
+        nodes = _from_ids(self._node_ids.values())
+        if self._mirror_ids:
+            self._returned = _from_ids(self._mirror_ids.values())
+            for mirror in self._returned:
+                (foreign.payloads if mirror.node is None else holders)[mirror.key] = mirror.held
+            self.dead_pins = [mirror.key for mirror in self._dead if mirror.node is not None]
+            self.dead_tokens = [mirror.key for mirror in self._dead if mirror.node is None]
+        self._mirror_ids, self._node_ids, foreign.find_lent = {}, {}, None
+        for mirror in self._returned:
+            if mirror.node is not None:
+                object.__setattr__(mirror.held, "_vm_mirror", None)
+            mirror.held, mirror.node, mirror.rescue = None, None, int
+        deque(map(list.clear, chain(nodes, (self._kept, self._dead, self._returned))), maxlen=0)
+
+    def execute(self) -> bool:
+        """Collect without the dead handles' pins, unless a dead box turns out to be reachable: the
+        Python garbage can be reached in no other way. True if the pins were dropped."""
+        boxes = [self.boxes[token] for token in self.dead_tokens]
+        pins = self._store.pins
+        if not self._touched.isdisjoint(boxes):
+            return False
+        watched = array("Q", chain.from_iterable(zip(self.dead_tokens, boxes, strict=True)))
+        inquiry = self._inquire(DO_FULL, self.dead_pins, watched)
+        if inquiry.succeeded:
+            for pin in self.dead_pins:
+                pins.holders[pin]._vm_close()
+            pins.release(self.dead_pins)
+        return bool(inquiry.succeeded)
