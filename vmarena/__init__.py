@@ -1,0 +1,61 @@
+"""A moving, generational garbage collector for native memory."""
+
+from . import capi as _capi
+from .arena import Arena, ClientArena
+from .building import get_include
+from .collector.control import State
+from .collector.formats import Format
+from .collector.pools import AllocationPoint, Pool, PoolClass
+from .collector.roots import Mode, Rank, Root, Tag
+from .collector.scanners import ScanState
+from .errors import ClosedError, CommitLimitError, Error, ResourceError, StateError
+from .introspect.stats import Stats
+from .objects.arrays import Array
+from .objects.handles import Handle
+from .objects.kinds import Weak, f32, f64, i8, i16, i32, i64, u8, u16, u32, u64
+from .objects.store import address
+from .objects.structs import Struct
+from .objects.weak import WeakReference, weakref
+from .version import __version__
+
+__all__ = [
+    "AllocationPoint",
+    "Arena",
+    "Array",
+    "ClientArena",
+    "ClosedError",
+    "CommitLimitError",
+    "Error",
+    "Format",
+    "Handle",
+    "Mode",
+    "Pool",
+    "PoolClass",
+    "Rank",
+    "ResourceError",
+    "Root",
+    "ScanState",
+    "State",
+    "StateError",
+    "Stats",
+    "Struct",
+    "Tag",
+    "Weak",
+    "WeakReference",
+    "__version__",
+    "address",
+    "f32",
+    "f64",
+    "get_include",
+    "i8",
+    "i16",
+    "i32",
+    "i64",
+    "u8",
+    "u16",
+    "u32",
+    "u64",
+    "weakref",
+]
+
+_capi.connect()

@@ -1,0 +1,10 @@
+"""What a build needs in order to compile against vmarena."""
+
+import os
+
+from .kernel import library
+
+
+def get_include() -> str:
+    """The directory of mps.h, vmarena.h and the other headers."""
+    return os.path.join(library.directory, "include")

@@ -1,0 +1,189 @@
+"""mps/arena.h"""
+
+import ctypes
+
+from .. import checks
+from ..arena import DEFAULT_PAUSE_TIME, DEFAULT_SIZE, Arena, ClientArena
+from ..collector.control import State
+from ..introspect import telemetry, traces, verify
+from ..memory.ledger import DEFAULT_SPARE_LIMIT
+from .arguments import Keywords, arena_at, check_out, double_at, made_in_c, put
+from .dispatch import MisuseError, this_thread, with_result, without_result
+
+_VIRTUAL, _CLIENT = 1, 2
+
+
+def _seconds(address: int, what: str) -> float:
+    try:
+        return checks.amount(double_at(address), what)
+    except ValueError as error:
+        raise MisuseError(error) from None
+
+
+@with_result
+def mps_arena_create_k(arena_o: int, arena_class: int, args: int) -> None:
+    check_out(arena_o)
+    keywords = Keywords(args)
+    keywords.ignore("ARENA_GRAIN_SIZE SPARE")
+    memory: tuple[int, int | None, bool]
+    if arena_class == _VIRTUAL:
+        arena = Arena.__new__(Arena)
+        size = keywords.word("ARENA_SIZE", DEFAULT_SIZE)
+        memory = size, None, bool(keywords.unsigned("VMW3_TOP_DOWN"))
+    elif arena_class == _CLIENT:
+        arena = ClientArena.__new__(ClientArena)
+        memory = keywords.required("ARENA_SIZE"), keywords.required("ARENA_CL_BASE"), False
+    else:
+        raise MisuseError("this is not an arena class")
+    arena._open(
+        memory,
+        keywords.word("COMMIT_LIMIT"),
+        keywords.word("SPARE_COMMIT_LIMIT", DEFAULT_SPARE_LIMIT),
+        keywords.double("PAUSE_TIME", DEFAULT_PAUSE_TIME),
+        "auto",
+    )
+    made_in_c[arena._heap.address] = arena
+    put(arena_o, arena._heap.address)
+    keywords.remove_used()
+
+
+@without_result
+def mps_arena_destroy(address: int) -> None:
+    made = made_in_c.get(address)
+    arena = made if isinstance(made, Arena) else arena_at(address)
+    left = [found for found in arena._heap.resources.values() if not found._is_internal]
+    if left:
+        nouns = ", ".join(sorted({found._noun for found in left}))
+        raise MisuseError(f"the arena still has these, which must be destroyed first: {nouns}")
+    arena.close()
+    made_in_c.pop(address, None)
+
+
+@with_result
+def mps_arena_extend(address: int, base: int, size: int) -> None:
+    arena = arena_at(address)
+    arena._change(lambda size: arena._heap.ledger.extend(base, size), size)
+
+
+@with_result
+def supply(arena: int, need: int, space: int, size: int) -> None:
+    """The kernel's own call, from an allocation."""
+    arena_at(arena)._engine.supply(need, space, size, this_thread.context)
+
+
+# ---- Figures and limits ----
+
+
+@without_result
+def mps_arena_reserved(arena: int) -> int:
+    return arena_at(arena).reserved
+
+
+@without_result
+def mps_arena_committed(arena: int) -> int:
+    return arena_at(arena).committed
+
+
+@without_result
+def mps_arena_spare_committed(arena: int) -> int:
+    return arena_at(arena).spare_committed
+
+
+@without_result
+def mps_arena_commit_limit(arena: int) -> int:
+    return arena_at(arena).commit_limit
+
+
+@with_result
+def mps_arena_commit_limit_set(arena: int, limit: int) -> None:
+    arena_at(arena).commit_limit = limit
+
+
+@without_result
+def mps_arena_spare_commit_limit(arena: int) -> int:
+    return arena_at(arena).spare_commit_limit
+
+
+@without_result
+def mps_arena_spare_commit_limit_set(arena: int, limit: int) -> None:
+    arena_at(arena).spare_commit_limit = limit
+
+
+@without_result
+def mps_arena_pause_time(arena: int, seconds_o: int) -> None:
+    ctypes.c_double.from_address(seconds_o).value = arena_at(arena).pause_time
+
+
+@without_result
+def mps_arena_pause_time_set(arena: int, seconds: int) -> None:
+    arena_at(arena).pause_time = _seconds(seconds, "the pause time")
+
+
+# ---- States and collecting ----
+
+
+@without_result
+def mps_arena_clamp(arena: int) -> None:
+    arena_at(arena).clamp()
+
+
+@without_result
+def mps_arena_park(address: int) -> None:
+    arena = arena_at(address)
+    arena._engine.run(arena._control.enter, State.PARKED, this_thread.context)
+
+
+@without_result
+def mps_arena_release(arena: int) -> None:
+    arena_at(arena).release()
+
+
+@with_result
+def mps_arena_collect(arena: int) -> None:
+    arena_at(arena)._collect(this_thread.context)
+
+
+@with_result
+def mps_arena_start_collect(arena: int) -> None:
+    arena_at(arena).start_collect()
+
+
+@without_result
+def mps_arena_step(arena: int, interval: int, multiplier: int) -> bool:
+    times = _seconds(interval, "interval"), _seconds(multiplier, "multiplier")
+    return arena_at(arena)._step(*times, this_thread.context)
+
+
+@without_result
+def mps_arena_expose(address: int) -> None:
+    arena = arena_at(address)
+    arena._engine.run(arena._control.expose, this_thread.context)
+
+
+@without_result
+def mps_arena_unsafe_expose_remember_protection(arena: int) -> None:
+    mps_arena_expose(arena)
+
+
+@without_result
+def mps_arena_unsafe_restore_protection(arena: int) -> None:
+    arena_at(arena)
+
+
+@with_result
+def vmarena_verify(address: int) -> None:
+    arena = arena_at(address)
+    arena._heap.exclusively(verify.verify_swept, arena._control, this_thread.context)
+
+
+# ---- Telemetry ----
+
+
+@without_result
+def mps_telemetry_control(reset_mask: int, flip_mask: int) -> int:
+    return telemetry.control_filter(reset_mask, flip_mask)
+
+
+@without_result
+def mps_telemetry_flush() -> None:
+    traces.flush_all()

@@ -1,0 +1,135 @@
+"""Reading a C caller's arguments, and writing its results."""
+
+import ctypes
+import enum
+from typing import Any, TypeVar
+
+from ..arena import Arena
+from ..collector.heap import Resource, heap_at, open_heaps
+from ..errors import StateError
+from .dispatch import MisuseError
+
+R = TypeVar("R", bound=Resource)
+
+Key = enum.IntEnum(
+    "Key",
+    "ARGS_END ARENA_SIZE ARENA_CL_BASE ARENA_GRAIN_SIZE COMMIT_LIMIT SPARE_COMMIT_LIMIT PAUSE_TIME "
+    "VMW3_TOP_DOWN FMT_ALIGN FMT_HEADER_SIZE FMT_SCAN FMT_SKIP FMT_FWD FMT_ISFWD FMT_PAD FMT_CLASS "
+    "FORMAT CHAIN GEN RANK INTERIOR EXTEND_BY ALIGN MEAN_SIZE SPARE AP_HASH_ARRAYS "
+    "AMS_SUPPORT_AMBIGUOUS AWL_FIND_DEPENDENT MFS_UNIT_SIZE MVFF_ARENA_HIGH MVFF_SLOT_HIGH "
+    "MVFF_FIRST_FIT",
+    start=0,
+)
+_MOST_ARGUMENTS = 256
+
+
+class Argument(ctypes.Structure):
+    """mps_arg_s"""
+
+    _fields_ = (("key", ctypes.c_int), ("val", ctypes.c_size_t))
+
+
+class Keywords:
+    """Once they have been used, the manual has a function remove them from the caller's array."""
+
+    def __init__(self, address: int) -> None:
+        if not address:
+            raise MisuseError("args must not be NULL: pass mps_args_none")
+        self._array = (Argument * _MOST_ARGUMENTS).from_address(address)
+        self._given: list[tuple[int, int]] = []
+        self._used: set[int] = set()
+        for argument in self._array:
+            if argument.key == Key["ARGS_END"]:
+                return
+            if not 0 < argument.key < len(Key):
+                break
+            self._given.append((argument.key, argument.val))
+        raise MisuseError("args has an unknown key, or does not end with MPS_KEY_ARGS_END")
+
+    def word(self, name: str, default: Any = None) -> Any:
+        self._used.add(Key[name])
+        return next((value for key, value in self._given if key == Key[name]), default)
+
+    def required(self, name: str) -> int:
+        value: int | None = self.word(name)
+        if value is None:
+            raise MisuseError(f"MPS_KEY_{name} is required")
+        return value
+
+    def unsigned(self, name: str) -> int | None:
+        """The rest of the word is junk."""
+        value = self.word(name)
+        return None if value is None else value & 0xFFFFFFFF
+
+    def double(self, name: str, default: float) -> float:
+        value = self.word(name)
+        return (
+            default if value is None else ctypes.c_double.from_buffer(ctypes.c_size_t(value)).value
+        )
+
+    def ignore(self, names: str) -> None:
+        """Accept these hints."""
+        self._used.update(Key[name] for name in names.split())
+
+    def remove_used(self) -> None:
+        left = [(key, value) for key, value in self._given if key not in self._used]
+        if len(left) < len(self._given):
+            for i, (key, value) in enumerate([*left, (0, 0)]):
+                self._array[i].key, self._array[i].val = key, value
+
+
+def double_at(address: int) -> float:
+    return ctypes.c_double.from_address(address).value
+
+
+def check_out(pointer: int) -> None:
+    if not pointer:
+        raise MisuseError("the pointer for the result is NULL")
+
+
+def put(pointer: int, word: int) -> None:
+    ctypes.c_size_t.from_address(pointer).value = word
+
+
+# What C has made lasts until C destroys it, even if Python drops or closes the arena.
+made_in_c: dict[int, Arena | Resource] = {}
+
+
+def hand_over(pointer: int, resource: Resource) -> None:
+    try:
+        made_in_c[resource._address] = resource
+        put(pointer, resource._address)
+    except BaseException:  # the call will be made again
+        resource.close()
+        raise
+
+
+def arena_at(address: int) -> Arena:
+    heap = heap_at(address)
+    if not heap:
+        for made in list(made_in_c.values()):
+            if made._heap.address == address:
+                made._heap.check_open()
+        raise MisuseError("this is not an arena, or it has been destroyed")
+    arena: Arena = heap.owner
+    return arena
+
+
+def resource_at(address: int, kind: type[R]) -> R:
+    found = made_in_c.get(address) or _made_in_python(address)
+    if not isinstance(found, kind):
+        article = "an" if kind._noun[0] in "aeiou" else "a"
+        raise MisuseError(f"this is not {article} {kind._noun}, or it has been destroyed")
+    return found
+
+
+def _made_in_python(address: int) -> Resource | None:
+    return next(filter(None, (heap.resources.get(address) for heap in open_heaps())), None)
+
+
+def destroy(address: int, kind: type[Resource]) -> None:
+    try:
+        resource_at(address, kind).close()
+    except StateError as error:
+        raise MisuseError(str(error).replace("close its", "destroy its")) from None
+    made_in_c.pop(address, None)
