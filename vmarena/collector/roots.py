@@ -217,7 +217,7 @@ def stack_root(
     return root
 
 
-def own_stack_root(heap: Heap, rank: Rank, scanner: AreaScanner, purpose: str) -> Root:
+def own_stack_root(heap: Heap, rank: Rank, scanner: AreaScanner, purpose: Hashable) -> Root:
     """The whole stack of the calling thread, which is registered for as long as the root is."""
     thread = Thread(heap)
     try:

@@ -84,6 +84,13 @@ static inline mps_res_t mps_root_create_thread(mps_root_t *root_o, mps_arena_t a
                                          mps_scan_area_tagged, sizeof(mps_word_t) - 1, 0, cold);
 }
 
+/* Make this thread's registers and whole stack an ambiguous root until the thread exits or the
+ * arena closes. A pointer to any byte of an object counts. It may be repeated, with or without the
+ * GIL. */
+static inline mps_res_t vmarena_attach(mps_arena_t arena) {
+    VMARENA_COLD_(mps_res_t, VMARENA_W_(arena));
+}
+
 static inline void mps_root_destroy(mps_root_t root) {
     VMARENA_COLD_VOID_(VMARENA_W_(root));
 }
