@@ -1,8 +1,6 @@
 /* Refilling allocation points, and trapping them at a flip. */
 #include "kernel.h"
 
-enum { HOLE_TRIES = 4 };
-
 /* Make the objects committed so far RECORDED. What follows a trap was never committed. */
 void point_record(vm_point *point) {
     if (!point->block || point->trapped)
@@ -12,8 +10,10 @@ void point_record(vm_point *point) {
         return;
     vm_arena *arena = point->space->arena;
     block_record(point->block, point->recorded, init);
-    if (point->block->state == BLOCK_OLD)
+    if (point->block->state == BLOCK_OLD) {
         tracking_dirty(arena, point->recorded, init);
+        arena->figures.promoted += (size_t)(init - point->recorded);
+    }
     arena->figures.allocated += (size_t)(init - point->recorded);
     point->recorded = init;
 }
@@ -25,7 +25,7 @@ static void let_go(vm_point *point) {
     if (block->state == BLOCK_IDLE)
         blocks_free(point->space->arena, block);
     else if (block->state == BLOCK_OLD)
-        block_offer_lines(block);
+        gaps_offer(block);
 }
 
 /* Only for the point's owner, who is then known not to be writing in the tail. */
@@ -57,18 +57,18 @@ static bool has_blocks(vm_arena *arena, size_t size) {
     return budget >= reserve && budget - reserve >= size && blocks_available(arena, size);
 }
 
-/* New objects go in the free lines of old blocks if they never move, or as a last resort. */
-static bool find_hole(vm_space *space, size_t size, vm_range *hole) {
+/* New objects go in the gaps of old blocks if they never move, or as a last resort. */
+static bool find_gap(vm_space *space, size_t size, vm_range *gap) {
     if (space->arena->plan.scavenge && !has_blocks(space->arena, size))
-        return lines_find(space, size, SIZE_MAX, hole);
-    return !is_born_young(space) && lines_find(space, size, HOLE_TRIES, hole);
+        return gaps_find(space, size, true, gap);
+    return !is_born_young(space) && gaps_find(space, size, false, gap);
 }
 
 size_t vmk_has_room(vm_arena *arena, vm_space *space, size_t size) {
-    vm_range hole;
+    vm_range gap;
     arena_lock(arena);
     bool room = has_blocks(arena, round_up(size, BLOCK_SIZE)) ||
-                (space && !(space->flags & VMK_MANUAL) && find_hole(space, size, &hole));
+                (space && !(space->flags & VMK_MANUAL) && find_gap(space, size, &gap));
     arena_unlock(arena);
     return room;
 }
@@ -77,8 +77,8 @@ static bool take_buffer(vm_point *point, size_t size) {
     vm_space *space = point->space;
     vm_arena *arena = space->arena;
     vm_range buffer;
-    if (find_hole(space, size, &buffer)) {
-        lines_take(buffer.block);
+    if (find_gap(space, size, &buffer)) {
+        gaps_take(buffer.block);
     } else {
         if (!has_blocks(arena, round_up(size, BLOCK_SIZE)))
             return false;
@@ -93,15 +93,15 @@ static bool take_buffer(vm_point *point, size_t size) {
     return true;
 }
 
-/* Pause if the allowance is spent, and keep enough budget to copy the whole nursery. At the limit
+/* Pause if the allowance is spent, and keep enough budget to copy the wgap nursery. At the limit
  * that shrinks the nursery instead, down to a size below which minors would only thrash. */
 static size_t before_refill(vm_arena *arena, size_t size, const os_context *context) {
     const vm_figures *figures = &arena->figures;
     const vm_plan *plan = &arena->plan;
     size_t to_copy = plan->may_flip ? smaller(figures->young, plan->nursery_max) : 0;
     bool cramped = figures->budget < plan->reserve + to_copy + size;
-    bool due = arena->since_pause > 0 &&
-               arena->since_pause + (size > BLOCK_SIZE ? size : 0) >= arena->allowance;
+    bool due = arena->since_minor > 0 &&
+               arena->since_minor + (size > BLOCK_SIZE ? size : 0) >= arena->allowance;
     if (plan->may_flip &&
         (due || (cramped && plan->at_limit && figures->young >= plan->nursery_min))) {
         size_t need = pause_for_allocation(arena, context);
@@ -127,7 +127,7 @@ size_t point_reserve(vm_point *point, size_t size, const os_context *context) {
     char *init = (char *)round_up((uintptr_t)point->shared.init, GRAIN);
     bool fits = point->block && !point->trapped && init <= point->end &&
                 size <= (size_t)(point->end - init);
-    if (fits && (arena->since_pause < arena->allowance || !arena->plan.may_flip)) {
+    if (fits && (arena->since_minor < arena->allowance || !arena->plan.may_flip)) {
         point->shared.init = init;
     } else {
         point_release(point);
@@ -143,7 +143,7 @@ size_t point_reserve(vm_point *point, size_t size, const os_context *context) {
         granted = size;
     else if (arena->plan.stress && arena->plan.may_flip)
         granted = smaller(granted, larger(size, arena->allowance));
-    arena->since_pause += granted;
+    arena->since_minor += granted;
     point->shared.alloc = init + size;
     point->shared.limit = init + granted;
     return VMK_NEEDS_NOTHING;
@@ -169,9 +169,9 @@ size_t vmk_reserve(vm_point *point, size_t size) {
 
 size_t vmk_commit(vm_point *point) {
     arena_lock(point->space->arena);
-    bool whole = point->shared.limit != NULL;
-    if (whole)
+    bool wgap = point->shared.limit != NULL;
+    if (wgap)
         point->shared.init = point->shared.alloc;
     arena_unlock(point->space->arena);
-    return whole;
+    return wgap;
 }

@@ -106,8 +106,8 @@ void vmk_set_plan(vm_arena *arena, const vm_plan *plan) {
     arena_lock(arena);
     arena->plan = *plan;
     arena->wants_review = false;
-    if (!arena->figures.marking)
-        arena->allowance = nursery_size(arena);
+    size_t size = nursery_size(arena);
+    arena->allowance = arena->figures.marking ? smaller(arena->allowance, size) : size;
     arena_unlock(arena);
 }
 

@@ -157,7 +157,7 @@ void blocks_settle(vm_arena *arena, vm_block *head, bool has_survivors) {
     if (has_survivors) {
         if (head->state != BLOCK_OLD)
             blocks_set_state(arena, head, BLOCK_OLD);
-        block_offer_lines(head);
+        gaps_offer(head);
     } else if (head->held) {
         blocks_set_state(arena, head, BLOCK_IDLE);
     } else {

@@ -27,12 +27,8 @@ enum {
     BLOCK_GRAINS = BLOCK_SIZE / GRAIN,
     BITMAP_WORDS = BLOCK_GRAINS / 64,
     CARD_SHIFT = 9, /* a word in a bitmap, and a bit in a set of cards */
-    LINE_SHIFT = 8,
-    LINE_SIZE = 1 << LINE_SHIFT,
-    BLOCK_LINES = BLOCK_SIZE / LINE_SIZE,
-    LINE_WORDS = BLOCK_LINES / 64,
     FILTER_SIZE = 16384,
-    MARK_STACK_SIZE = 2048,
+    MARK_STACK_SIZE = 4096,
     RANGE_STACK_SIZE = 512,
     POISON = 0xDB
 };
@@ -52,15 +48,16 @@ typedef struct vm_block {
     char *base;
     vm_space *space;
     uint64_t *marks; /* the block's other bitmap has its starts; a sweep swaps the two */
-    uint32_t epoch;  /* marks, marked_lines and live are this major's if it matches */
+    uint32_t epoch;  /* `marks` and `live` are this major's if it matches */
     uint32_t live;
     uint8_t state, shape;
-    unsigned has_starts : 1; /* otherwise that bitmap is junk */
-    unsigned keeps : 1;      /* young, with survivors in `marks` that stay put */
-    unsigned held : 1, listed : 1;
-    unsigned lifted : 1; /* in this pause */
-    uint64_t marked_lines[LINE_WORDS];
-    uint64_t lines[LINE_WORDS];
+    bool has_starts; /* otherwise that bitmap is junk */
+    bool keeps;      /* young, with survivors in `marks` that stay put */
+    bool held, listed;
+    bool lifted;                  /* in this pause */
+    uint8_t heat, rest, armed_at; /* see tracking.c */
+    uint16_t used;                /* bytes of objects */
+    uint16_t sought, too_big;     /* the search for gaps: where it is, and what it failed to fit */
     uint64_t dirty, grey, rescan; /* cards */
     struct vm_block *next;        /* young blocks; or a space's blocks with room */
     struct vm_block *next_dirty, *next_grey;
@@ -88,15 +85,10 @@ typedef struct vm_range {
     vm_block *block;
 } vm_range;
 
-typedef struct vm_grey {
-    char *base;
-    vm_block *block;
-} vm_grey;
-
 /* The arena's big tables, which lie at the start of its first chunk. */
 typedef struct vm_workspace {
     unsigned char young_filter[FILTER_SIZE], heap_filter[FILTER_SIZE];
-    vm_grey mark_stack[MARK_STACK_SIZE];
+    char *mark_stack[MARK_STACK_SIZE];
     vm_range range_stack[RANGE_STACK_SIZE];
     vm_history history;
 } vm_workspace;
@@ -115,11 +107,13 @@ enum { YOUNG_WATCHES, OLD_WATCHES, QUEUE, TAKEN, NOTICES, MESSAGE_LISTS };
 /* Chooses the nursery's size, and whether to promote it whole, within the plan's bounds. */
 typedef struct vm_nursery {
     size_t size;
-    size_t credit, streak; /* minors left to promote whole, and how many were granted last */
+    size_t credit, streak; /* bytes left to promote whole; nurseries' worth granted last */
 } vm_nursery;
 
 typedef struct vm_major {
-    size_t depth; /* of the mark stack */
+    char **top;     /* of the mark stack, which holds objects' bases */
+    vm_block *near; /* the small block whose object is being scanned, if any */
+    uintptr_t near_base;
     vm_block *grey;
     size_t marked, condemned, time;
     unsigned attempts; /* to finish */
@@ -137,11 +131,13 @@ struct mps_arena_s {
     vm_figures figures;
     size_t birth;
 
-    size_t allowance, since_pause; /* bytes that may be allocated between pauses, and have been */
+    size_t since_minor; /* bytes allocated */
+    size_t allowance;   /* what that may reach before the next pause */
     size_t wants_review, events_read;
     vm_nursery nursery;
     vm_block *young, *dirty;
-    size_t ranges;              /* depth of the range stack */
+    size_t ranges; /* depth of the range stack */
+    bool is_draining;
     size_t rescanned, survived; /* bytes, in this minor */
     bool keep_all;              /* a root could not be scanned */
     uint32_t epoch;
@@ -188,11 +184,10 @@ static inline void list_remove(vm_link *link) {
 }
 
 static inline vm_chunk *chunk_at(const vm_index *index, const void *address) {
+    vm_chunk *const *slot = &index->slots[(uintptr_t)address >> index->shift & index->mask];
     vm_chunk *chunk;
-    for (size_t i = (uintptr_t)address >> index->shift; (chunk = index->slots[i & index->mask]);
-         i++)
-        if (LIKELY((uintptr_t)address - (uintptr_t)chunk->base < chunk->size))
-            break;
+    while ((chunk = *slot) && UNLIKELY((uintptr_t)address - (uintptr_t)chunk->base >= chunk->size))
+        slot += index->mask + 1;
     return chunk;
 }
 

@@ -17,33 +17,27 @@ void blocks_free(vm_arena *arena, vm_block *head);
 void blocks_settle(vm_arena *arena, vm_block *head, bool has_survivors);
 void blocks_free_space(vm_arena *arena, vm_space *space);
 
-/* objects.c: where the objects in a block are, and the room between them */
+/* objects.c: where the objects in a block are */
 uint64_t *block_starts(vm_block *block);
 void block_record(vm_block *block, char *base, char *limit);
 void block_clear_marks(vm_block *block);
 void block_adopt_marks(vm_block *block);
 char *object_around(vm_block **block, const void *address);
-void block_offer_lines(vm_block *block);
-bool lines_find(vm_space *space, size_t size, size_t tries, vm_range *hole);
-void lines_take(vm_block *block);
 
-/* Add an object to its block's survivors. */
-static inline void block_count_live(vm_block *block, char *base, char *end) {
-    size_t first = (size_t)(base - block->base) >> LINE_SHIFT;
-    size_t last = (size_t)(end - 1 - block->base) >> LINE_SHIFT;
-    if (LIKELY((first ^ last) < 64))
-        block->marked_lines[first / 64] |= bit_span(first % 64, last % 64);
-    else
-        bits_fill(block->marked_lines, first, smaller(last + 1, BLOCK_LINES), true);
-    block->live += (uint32_t)smaller((size_t)(end - base), BLOCK_SIZE);
-}
+/* gaps.c: the room between objects in old blocks */
+void gaps_offer(vm_block *block);
+bool gaps_next_in(vm_block *block, size_t size, vm_range *gap);
+bool gaps_find(vm_space *space, size_t size, bool thoroughly, vm_range *gap);
+void gaps_take(vm_block *block);
+void gaps_forget(vm_arena *arena);
+enum { NEARLY_FULL = BLOCK_SIZE - BLOCK_SIZE / 16 };
 
 /* tracking.c: which old objects were written */
 void tracking_note_state(vm_arena *arena, vm_block *block);
 void tracking_dirty(vm_arena *arena, const char *base, const char *limit);
 void tracking_dirty_cards(vm_arena *arena, vm_block *block, uint64_t cards);
 void tracking_dirty_all(vm_arena *arena);
-void tracking_harvest(vm_arena *arena);
+void tracking_harvest(vm_arena *arena, bool for_minor);
 void tracking_lift(vm_arena *arena, vm_block *block, size_t group);
 void tracking_arm(vm_arena *arena);
 void vm_written(vm_arena *arena, void *slot); /* takes the lock */
@@ -101,6 +95,8 @@ void major_start(vm_arena *arena, const char *why);
 void major_end(vm_arena *arena, size_t live);
 void major_begin_block(vm_arena *arena, vm_block *block);
 bool major_mark_roots(vm_arena *arena, const os_context *context);
+bool major_has_work(const vm_arena *arena);
+void major_slice(vm_arena *arena, uint64_t deadline);
 bool major_advance(vm_arena *arena, uint64_t deadline, const os_context *context);
 
 static inline bool is_marked(const vm_arena *arena, const vm_block *block, const char *base) {
@@ -122,7 +118,7 @@ void sweep_condemn_sparse(vm_arena *arena, size_t most_live);
 size_t pause_for_allocation(vm_arena *arena, const os_context *context);
 
 /* nursery.c */
-bool nursery_promotes_whole(vm_arena *arena);
+bool nursery_promotes_whole(vm_arena *arena, size_t young);
 void nursery_learn(vm_arena *arena, size_t condemned, size_t duration);
 size_t nursery_size(vm_arena *arena);
 

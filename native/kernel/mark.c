@@ -1,9 +1,9 @@
-/* A major collection's marking (MARKED). It runs only in a flip, just after the nursery has been
- * emptied, so every object that it meets is old. */
+/* A major collection's marking (MARKED). Roots are scanned, and the major ends, only in a flip that
+ * has just emptied the nursery. */
 #include "kernel.h"
 
 enum {
-    PREFETCHED = 8,     /* objects on their way from memory while another is scanned */
+    PREFETCHED = 16,    /* objects on their way from memory while another is scanned */
     CLOCK_PERIOD = 512, /* objects between looks at the clock */
     LIFT_GROUP = 16,
     PATIENCE = 8 /* attempts to finish within a slice, before one is allowed to overrun */
@@ -21,32 +21,43 @@ static void make_grey(vm_arena *arena, vm_block *block, uint64_t cards) {
     block->grey |= cards;
 }
 
+enum { NOWHERE = 1 }; /* the base of no block */
+
+static bool is_near(uintptr_t block_base, const void *address) {
+    return ((uintptr_t)address & ~(uintptr_t)(BLOCK_SIZE - 1)) == block_base;
+}
+
 static bool is_strong(const vm_space *space) {
     return space->rank <= VMK_EXACT;
 }
 
+static void count_live(vm_arena *arena, vm_block *block, size_t size) {
+    block->live += (uint32_t)size; /* which wraps only in a run, where it is not used */
+    arena->major.marked += size;
+}
+
 /* Count a marked object, and leave its scanning to its cards. */
-static void defer(vm_arena *arena, vm_grey object, char *end) {
-    vm_block *block = object.block;
-    block_count_live(block, object.base, end);
-    arena->major.marked += (size_t)(end - object.base);
+static void defer(vm_arena *arena, vm_block *block, char *base, char *end) {
+    count_live(arena, block, (size_t)(end - base));
     if (block->shape == SHAPE_ARRAY_RUN) /* which lets a slice end part way through */
         for (size_t i = 0; i < block->length; i++)
             make_grey(arena, block + i, ALL_CARDS);
     else if (is_strong(block->space))
-        make_grey(arena, block, (uint64_t)1 << (grain_of(object.base) / 64));
+        make_grey(arena, block, (uint64_t)1 << (grain_of(base) / 64));
 }
 
 /* The mark stack is full: move its older half to cards. */
-static NOINLINE void spill(vm_arena *arena) {
+static NOINLINE void spill(vm_tracer *tracer) {
     enum { HALF = MARK_STACK_SIZE / 2 };
-    vm_grey *stack = arena->workspace->mark_stack;
+    vm_arena *arena = tracer->arena;
+    char **stack = arena->workspace->mark_stack;
     for (size_t i = 0; i < HALF; i++) {
-        PREFETCH(stack[i + 2 * PREFETCHED].base);
-        defer(arena, stack[i], object_end(stack[i].block->space, stack[i].base));
+        PREFETCH(stack[i + PREFETCHED]);
+        vm_block *block = block_at(&tracer->index, stack[i]);
+        defer(arena, block, stack[i], object_end(block->space, stack[i]));
     }
     memcpy(stack, stack + HALF, HALF * sizeof *stack);
-    arena->major.depth = HALF;
+    arena->major.top = stack + HALF;
 }
 
 /* Marks are cleared when a major first reaches their block, which is all the sweeping they get. */
@@ -58,25 +69,41 @@ NOINLINE void major_begin_block(vm_arena *arena, vm_block *block) {
     block->epoch = arena->epoch;
 }
 
-static inline void mark(vm_arena *arena, vm_block *block, char *base) {
-    if (UNLIKELY(block->epoch != arena->epoch))
-        major_begin_block(arena, block);
+static inline void mark_in_begun(vm_tracer *tracer, vm_block *block, char *base) {
+    vm_arena *arena = tracer->arena;
     size_t grain = grain_of(base);
     if (bit_test(block->marks, grain))
         return;
     bit_set(block->marks, grain);
-    arena->workspace->mark_stack[arena->major.depth++] = (vm_grey){base, block};
-    if (UNLIKELY(arena->major.depth == MARK_STACK_SIZE))
-        spill(arena);
+    char **top = arena->major.top;
+    *top = base;
+    arena->major.top = top + 1;
+    if (UNLIKELY(top + 1 == arena->workspace->mark_stack + MARK_STACK_SIZE))
+        spill(tracer);
 }
 
-static mps_addr_t fix_exact(mps_ss_t ss, mps_addr_t reference) {
-    vm_tracer *tracer = (vm_tracer *)ss;
+static inline void mark(vm_tracer *tracer, vm_block *block, char *base) {
+    if (UNLIKELY(block->epoch != tracer->arena->epoch))
+        major_begin_block(tracer->arena, block);
+    mark_in_begun(tracer, block, base);
+}
+
+static NOINLINE mps_addr_t fix_far(vm_tracer *tracer, mps_addr_t reference) {
     vm_block *block = block_at(&tracer->index, reference);
     if (LIKELY(block && block->state == BLOCK_OLD)) {
         char *base = base_of(&block, reference);
-        mark(tracer->arena, block, base);
+        mark(tracer, block, base);
     }
+    return reference;
+}
+
+/* Most references lead to a neighbour, whose block need not be looked up. */
+static mps_addr_t fix_exact(mps_ss_t ss, mps_addr_t reference) {
+    vm_tracer *tracer = (vm_tracer *)ss;
+    vm_major *major = &tracer->arena->major;
+    if (!is_near(major->near_base, reference))
+        return fix_far(tracer, reference);
+    mark_in_begun(tracer, major->near, (char *)reference - major->near->space->header);
     return reference;
 }
 
@@ -85,7 +112,7 @@ static mps_addr_t fix_ambiguous(mps_ss_t ss, mps_addr_t word) {
     vm_block *block = block_at(&tracer->index, word);
     char *base = block && block->state == BLOCK_OLD ? object_around(&block, word) : NULL;
     if (base)
-        mark(tracer->arena, block, base);
+        mark(tracer, block, base);
     return word;
 }
 
@@ -104,43 +131,71 @@ static mps_addr_t guess_weak(mps_ss_t ss, mps_addr_t word) {
     return base && base + block->space->header == word ? fix_weak(ss, word) : word;
 }
 
-/* `tracers` is indexed by rank, here and below. */
-static inline void visit(vm_tracer *tracers, vm_grey object) {
+/* Scan an object, and then those in its block that come to the top of the stack, up to `quota` in
+ * all. Returns how many that was. `tracers` is indexed by rank, here and below. */
+static size_t visit(vm_tracer *tracers, char *base, size_t quota) {
     vm_arena *arena = tracers->arena;
-    vm_block *block = object.block;
+    vm_major *major = &arena->major;
+    vm_block *block = block_at(&tracers->index, base);
     vm_space *space = block->space;
-    char *end = object_end(space, object.base);
-    if (UNLIKELY(!is_strong(space) || block->shape == SHAPE_ARRAY_RUN)) {
-        defer(arena, object, end);
-        return;
+    if (!is_strong(space) || UNLIKELY(block->shape == SHAPE_ARRAY_RUN)) {
+        defer(arena, block, base, object_end(space, base));
+        return 1;
     }
-    block_count_live(block, object.base, end);
-    arena->major.marked += (size_t)(end - object.base);
     if (UNLIKELY(!block->lifted))
         tracking_lift(arena, block_head(block), LIFT_GROUP);
-    scan_objects(&tracers[space->rank], space, object.base, end);
+    vm_tracer *tracer = &tracers[space->rank];
+    char **bottom = arena->workspace->mark_stack;
+    uintptr_t near = block->shape == SHAPE_SMALL ? (uintptr_t)block->base : NOWHERE;
+    major->near = block;
+    major->near_base = near;
+    size_t visited = 0, size = 0;
+    for (;; base = *--major->top) {
+        char *end = object_end(space, base);
+        size += (size_t)(end - base);
+        scan_objects(tracer, space, base, end);
+        if (++visited >= quota || major->top == bottom || !is_near(near, major->top[-1]))
+            break;
+    }
+    count_live(arena, block, size);
+    return visited;
 }
 
-/* Visit about `quota` objects from the stack, through a queue that hides their cache misses. */
+/* Visit about `quota` objects from the stack. A queue hides the cache misses of scattered ones,
+ * but would break up a walk along neighbouring blocks, so those go ahead of it. */
 static void drain_stack(vm_tracer *tracers, size_t quota) {
-    vm_arena *arena = tracers->arena;
-    vm_grey *stack = arena->workspace->mark_stack, queue[PREFETCHED];
-    for (size_t in = 0, out = 0;; out++) {
-        for (; in - out < PREFETCHED && arena->major.depth && in < quota; in++) {
-            queue[in % PREFETCHED] = stack[--arena->major.depth];
-            PREFETCH(queue[in % PREFETCHED].base);
-        }
-        if (in == out)
+    vm_major *major = &tracers->arena->major;
+    char **bottom = tracers->arena->workspace->mark_stack, *queue[PREFETCHED];
+    size_t in = 0, out = 0, visited = 0;
+    for (;;) {
+        char *base;
+        if (major->top > bottom && visited < quota) {
+            base = *--major->top;
+            if ((uintptr_t)base - major->near_base + BLOCK_SIZE >= 3 * BLOCK_SIZE) {
+                PREFETCH(base);
+                char *oldest = in - out == PREFETCHED ? queue[out++ % PREFETCHED] : NULL;
+                queue[in++ % PREFETCHED] = base;
+                if (!(base = oldest))
+                    continue;
+            }
+        } else if (in > out) {
+            base = queue[out++ % PREFETCHED];
+        } else {
             return;
-        visit(tracers, queue[out % PREFETCHED]);
+        }
+        visited += visit(tracers, base, quota);
     }
+}
+
+bool major_has_work(const vm_arena *arena) {
+    return arena->major.top > arena->workspace->mark_stack || arena->major.grey;
 }
 
 /* True if nothing is left. Does some work even if the deadline has passed. */
 static bool drain(vm_tracer *tracers, uint64_t deadline) {
     vm_major *major = &tracers->arena->major;
-    while (major->depth || major->grey) {
-        if (major->depth) {
+    while (major_has_work(tracers->arena)) {
+        if (major->top > tracers->arena->workspace->mark_stack) {
             drain_stack(tracers, CLOCK_PERIOD);
         } else {
             vm_block *block = major->grey;
@@ -154,7 +209,7 @@ static bool drain(vm_tracer *tracers, uint64_t deadline) {
         if (deadline != UINT64_MAX && os_now() >= deadline)
             break;
     }
-    return !major->depth && !major->grey;
+    return !major_has_work(tracers->arena);
 }
 
 /* Make grey all that the program can have changed since marking last caught up with it. */
@@ -205,7 +260,9 @@ void major_start(vm_arena *arena, const char *why) {
     if (arena->figures.marking)
         major_end(arena, arena->major.condemned);
     arena->epoch = arena->epoch == UINT32_MAX ? 1 : arena->epoch + 1;
-    arena->major = (vm_major){.condemned = arena->figures.old + arena->figures.young};
+    arena->major = (vm_major){.top = arena->workspace->mark_stack,
+                              .near_base = NOWHERE,
+                              .condemned = arena->figures.old + arena->figures.young};
     arena->figures.marking = true;
     messages_post_start(arena, why);
 }
@@ -232,13 +289,23 @@ bool major_mark_roots(vm_arena *arena, const os_context *context) {
     return catch_up(tracers, context) && drain(tracers, UINT64_MAX);
 }
 
+/* Mark until the deadline, between flips. Young objects are passed over: whatever refers to one is
+ * dirty, and so is scanned again. */
+void major_slice(vm_arena *arena, uint64_t deadline) {
+    vm_tracer tracers[VMK_LEAF];
+    make_tracers(arena, tracers);
+    uint64_t start = os_now();
+    drain(tracers, deadline);
+    arena->major.time += os_now() - start;
+}
+
 /* Mark until the deadline. True if that ended the major. */
 bool major_advance(vm_arena *arena, uint64_t deadline, const os_context *context) {
     vm_tracer tracers[VMK_LEAF];
     make_tracers(arena, tracers);
     vm_major *major = &arena->major;
     uint64_t start = os_now();
-    bool was_busy = major->depth || major->grey, sound = true;
+    bool was_busy = major_has_work(arena), sound = true;
     /* An attempt to finish deserves a good part of a slice. */
     bool done =
         drain(tracers, deadline) && (!was_busy || os_now() - start <= (deadline - start) / 2);

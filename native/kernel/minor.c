@@ -1,7 +1,7 @@
 /* A minor collection: copy the young survivors to the old space, or keep them where they are. */
 #include "kernel.h"
 
-enum { HOLE_TRIES = 4 };
+static void drain_ranges(vm_tracer *exact);
 
 /* Objects in [base, limit) are yet to be scanned. If the stack is full their cards say so. */
 static void push_range(vm_arena *arena, vm_block *block, char *base, char *limit) {
@@ -30,42 +30,56 @@ static void keep(vm_arena *arena, vm_block *block, char *base) {
     block->keeps = true;
     char *end = object_end(block->space, base);
     bit_set(block->marks, grain_of(base));
-    block_count_live(block, base, end);
+    block->live += (uint32_t)smaller((size_t)(end - base), BLOCK_SIZE);
     arena->survived += (size_t)(end - base);
     push_range(arena, block, base, end);
 }
 
-static void close_cursor(vm_arena *arena, vm_cursor *cursor) {
-    if (!cursor->block)
-        return;
+static void close_gap(vm_arena *arena, vm_cursor *cursor) {
+    vm_block *block = cursor->block;
     size_t copied = (size_t)(cursor->next - cursor->base);
-    block_record(cursor->block, cursor->base, cursor->next);
-    push_range(arena, cursor->block, cursor->scanned, cursor->next);
-    block_offer_lines(cursor->block);
-    arena->survived += copied;
+    block->used += (uint16_t)copied;
+    block->sought = (uint16_t)(cursor->next - block->base);
+    block->solid = cursor->is_solid ? block->sought : 0;
+    push_range(arena, block, cursor->scanned, cursor->next);
     arena->figures.copied += copied;
-    *cursor = (vm_cursor){NULL, NULL, NULL, NULL, NULL};
 }
 
-static bool open_cursor(vm_arena *arena, vm_space *space, size_t size) {
-    vm_range room;
-    if (lines_find(space, size, HOLE_TRIES, &room)) {
-        lines_take(room.block);
-        if (!room.block->lifted && space->rank != VMK_LEAF)
-            tracking_lift(arena, room.block, 1);
-    } else if ((room.block = blocks_take(arena, space, size, BLOCK_OLD))) {
-        room.base = room.block->base;
-        room.limit = room.base + BLOCK_SIZE;
-    } else {
-        return false;
+static void leave_block(vm_cursor *cursor) {
+    gaps_offer(cursor->block);
+    *cursor = (vm_cursor){0};
+}
+
+static bool open_gap(vm_arena *arena, vm_space *space, size_t size) {
+    vm_cursor *cursor = &space->copy;
+    vm_range gap;
+    if (!cursor->block || !gaps_next_in(cursor->block, size, &gap)) {
+        if (cursor->block)
+            leave_block(cursor);
+        if (gaps_find(space, size, false, &gap)) {
+            gaps_take(gap.block);
+            if (!gap.block->lifted && space->rank != VMK_LEAF)
+                tracking_lift(arena, gap.block, 1);
+        } else if ((gap.block = blocks_take(arena, space, size, BLOCK_OLD))) {
+            gap.base = gap.block->base;
+            gap.limit = gap.base + BLOCK_SIZE;
+        } else {
+            return false;
+        }
+        cursor->starts = block_starts(cursor->block = gap.block);
     }
-    space->copy = (vm_cursor){room.base, room.base, room.base, room.limit, room.block};
+    cursor->base = cursor->scanned = cursor->next = gap.base;
+    cursor->limit = gap.limit;
+    cursor->is_solid =
+        gap.block->used == gap.block->solid && gap.base == gap.block->base + gap.block->solid;
+    gap.block->solid = 0; /* for as long as it has objects beyond that */
     return true;
 }
 
 static inline mps_addr_t copy(vm_space *space, char *reference, size_t size) {
     char *from = reference - space->header, *to = space->copy.next;
     space->copy.next = to + size;
+    bit_set(space->copy.starts, grain_of(to));
     if (LIKELY(size - 16 <= 16)) { /* two moves that may overlap, instead of a call */
         memcpy(to, from, 16);
         memcpy(to + size - 16, from + size - 16, 16);
@@ -77,13 +91,19 @@ static inline mps_addr_t copy(vm_space *space, char *reference, size_t size) {
     return to;
 }
 
-static NOINLINE mps_addr_t copy_elsewhere(vm_arena *arena, vm_block *block, char *reference,
+static NOINLINE mps_addr_t copy_elsewhere(vm_tracer *exact, vm_block *block, char *reference,
                                           size_t size) {
+    vm_arena *arena = exact->arena;
     vm_space *space = block->space;
-    close_cursor(arena, &space->copy);
-    if (open_cursor(arena, space, size))
-        return copy(space, reference, size);
-    keep(arena, block, reference - space->header);
+    if (space->copy.block)
+        close_gap(arena, &space->copy);
+    if (open_gap(arena, space, size))
+        reference = copy(space, reference, size);
+    else
+        keep(arena, block, reference - space->header);
+    /* One big array can fill the stack. Format methods are re-entrant, so catch up from in here. */
+    if (arena->ranges >= RANGE_STACK_SIZE / 2 && !arena->is_draining)
+        drain_ranges(exact);
     return reference;
 }
 
@@ -108,7 +128,7 @@ static mps_addr_t fix_exact(mps_ss_t ss, mps_addr_t reference) {
         return moved;
     size_t size = round_up((size_t)((char *)space->skip(reference) - (char *)reference), GRAIN);
     if (UNLIKELY(size > (uintptr_t)space->copy.limit - (uintptr_t)space->copy.next))
-        return copy_elsewhere(tracer->arena, block, reference, size);
+        return copy_elsewhere(tracer, block, reference, size);
     return copy(space, reference, size);
 }
 
@@ -185,9 +205,12 @@ static void scan_first_dirty(vm_tracer *tracer, vm_block **list) {
     vm_block *block = *list;
     uint64_t cards = take_cards(tracer->arena, list);
     /* Cards outlast their block's use, and mean nothing in a run but at its head. */
-    if (holds_objects(block) && block->space->rank != VMK_LEAF &&
-        (block->shape != SHAPE_RUN || block->position == 0))
-        tracer->arena->rescanned += scan_cards(tracer, block, cards, block->state == BLOCK_YOUNG);
+    if (!holds_objects(block) || block->space->rank == VMK_LEAF ||
+        (block->shape == SHAPE_RUN && block->position > 0))
+        return;
+    if (block->shape == SHAPE_RUN && !block->lifted)
+        tracking_lift(tracer->arena, block, 1);
+    tracer->arena->rescanned += scan_cards(tracer, block, cards, block->state == BLOCK_YOUNG);
 }
 
 static bool scan_cursors(vm_tracer *exact) {
@@ -205,17 +228,25 @@ static bool scan_cursors(vm_tracer *exact) {
     return any;
 }
 
+static void drain_ranges(vm_tracer *exact) {
+    vm_arena *arena = exact->arena;
+    arena->is_draining = true;
+    while (arena->ranges) {
+        vm_range *range = &arena->workspace->range_stack[--arena->ranges];
+        scan_objects(exact, range->block->space, range->base, range->limit);
+    }
+    arena->is_draining = false;
+}
+
 static void drain(vm_tracer *exact) {
     vm_arena *arena = exact->arena;
     for (;;) {
-        if (arena->ranges) {
-            vm_range range = arena->workspace->range_stack[--arena->ranges];
-            scan_objects(exact, range.block->space, range.base, range.limit);
-        } else if (!scan_cursors(exact)) {
-            if (!arena->dirty)
-                return;
-            scan_first_dirty(exact, &arena->dirty);
-        }
+        drain_ranges(exact);
+        if (scan_cursors(exact))
+            continue;
+        if (!arena->dirty)
+            return;
+        scan_first_dirty(exact, &arena->dirty);
     }
 }
 
@@ -283,8 +314,14 @@ void minor_collect(vm_arena *arena, bool compacting, const os_context *context) 
         scan_first_dirty(&weak, &weak_blocks);
     watches_settle(&weak, compacting);
 
-    FOR_EACH (vm_space, space, &arena->lists[VMK_SPACES])
-        close_cursor(arena, &space->copy);
+    FOR_EACH (vm_space, space, &arena->lists[VMK_SPACES]) {
+        if (space->copy.block) {
+            close_gap(arena, &space->copy);
+            leave_block(&space->copy);
+        }
+    }
+    arena->survived += arena->figures.copied - copied;
+    arena->figures.promoted += arena->survived;
     empty_nursery(arena);
     if (arena->figures.copied != copied)
         ++*(compacting ? &arena->old_moves : &arena->young_moves);
@@ -294,6 +331,7 @@ void minor_collect(vm_arena *arena, bool compacting, const os_context *context) 
  * moved in their lifetime; a running major finds the live ones as it finds any other. */
 void minor_promote_whole(vm_arena *arena) {
     arena->survived = arena->figures.young;
+    arena->figures.promoted += arena->survived;
     for (vm_block *head; (head = next_young(arena));)
         blocks_settle(arena, head, head->shape == SHAPE_SMALL ? head->top : head->has_starts);
     while (arena->dirty)

@@ -1,4 +1,4 @@
-/* Where the objects in a block are (RECORDED), and the free lines between them. */
+/* Where the objects in a block are (RECORDED). */
 #include "kernel.h"
 
 /* The bitmap is filled in only on demand: most blocks are freed or swept before anyone asks. */
@@ -43,12 +43,11 @@ void block_record(vm_block *block, char *base, char *limit) {
         block->unindexed = (uint16_t)from;
     }
     block->top = (uint16_t)to;
-    bits_fill(block->lines, from >> LINE_SHIFT, ((to - 1) >> LINE_SHIFT) + 1, true);
+    block->used += (uint16_t)(to - from);
 }
 
 void block_clear_marks(vm_block *block) {
     memset(block->marks, 0, BITMAP_WORDS * sizeof *block->marks);
-    memset(block->marked_lines, 0, sizeof block->marked_lines);
     block->live = 0;
     block->grey = block->rescan = 0;
 }
@@ -68,7 +67,8 @@ void block_adopt_marks(vm_block *block) {
     if (block->shape == SHAPE_SMALL) {
         if (block->space->arena->plan.stress && !block->held)
             poison_unmarked(block);
-        memcpy(block->lines, block->marked_lines, sizeof block->lines);
+        block->used = (uint16_t)block->live;
+        block->sought = block->too_big = 0;
         block->unindexed = block->top = 0;
         if (block->solid != block->live)
             block->solid = 0;
@@ -100,43 +100,4 @@ char *object_around(vm_block **block, const void *address) {
         if (at == head)
             return NULL;
     }
-}
-
-/* Put an old block on its space's list, if it has lines to give. */
-void block_offer_lines(vm_block *block) {
-    vm_space *space = block->space;
-    if (block->shape != SHAPE_SMALL || block->held || block->listed ||
-        space->alignment > LINE_SIZE ||
-        bits_next(block->lines, 0, BLOCK_LINES, false) == BLOCK_LINES)
-        return;
-    block->listed = true;
-    block->next = space->recycle;
-    space->recycle = block;
-}
-
-/* Look in the first few listed blocks for free lines that hold `size` bytes. The block where they
- * are found moves to the front of the list, for lines_take. */
-bool lines_find(vm_space *space, size_t size, size_t tries, vm_range *hole) {
-    if (size > BLOCK_SIZE)
-        return false;
-    size_t lines = round_up(size, LINE_SIZE) >> LINE_SHIFT;
-    for (vm_block **link = &space->recycle; *link && tries--; link = &(*link)->next) {
-        vm_block *block = *link;
-        size_t first = bits_find_gap(block->lines, 0, BLOCK_LINES, lines, 1);
-        if (first == NO_BIT)
-            continue;
-        size_t stop = bits_next(block->lines, first + lines, BLOCK_LINES, true);
-        *hole = (vm_range){block->base + (first << LINE_SHIFT), block->base + (stop << LINE_SHIFT),
-                           block};
-        *link = block->next;
-        block->next = space->recycle;
-        space->recycle = block;
-        return true;
-    }
-    return false;
-}
-
-void lines_take(vm_block *block) {
-    block->space->recycle = block->next;
-    block->listed = false;
 }

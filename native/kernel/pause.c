@@ -1,4 +1,5 @@
-/* What happens in a pause. Every one is a flip, and begins by emptying the nursery. */
+/* What happens in a pause. All but a major's slices are flips, and begin by emptying the nursery.
+ */
 #include "kernel.h"
 
 enum { LEAST_ALLOWANCE = 2 * BLOCK_SIZE };
@@ -8,13 +9,20 @@ typedef struct vm_pause {
     size_t action, amount;
     const os_context *context;
     vm_event event;
+    size_t marked; /* before it */
     bool roots_work;
 } vm_pause;
 
 static void pause_begin(vm_pause *pause, size_t kind) {
-    vm_arena *arena = pause->arena;
     pause->event = (vm_event){.kind = kind, .start = os_now()};
-    world_stop(arena);
+    pause->marked = pause->arena->major.marked;
+    world_stop(pause->arena);
+}
+
+static void flip_begin(vm_pause *pause, size_t kind) {
+    vm_arena *arena = pause->arena;
+    pause_begin(pause, kind);
+    arena->since_minor = 0;
     for (size_t rank = 0; rank <= VMK_LEAF; rank++)
         if (arena->struct_points[rank]) /* used only under the lock */
             point_release(arena->struct_points[rank]);
@@ -42,14 +50,33 @@ static void record(vm_arena *arena, vm_event *event) {
         arena->wants_review = true;
 }
 
+/* Slices are as long as they may be, and as far apart as the pace allows. */
 static void pause_end(vm_pause *pause) {
     vm_arena *arena = pause->arena;
     tracking_arm(arena);
     world_resume();
-    arena->since_pause = 0;
-    if (!arena->figures.marking)
-        arena->allowance = nursery_size(arena);
+    arena->allowance = nursery_size(arena);
+    if (arena->figures.marking) {
+        size_t earned = (arena->major.marked - pause->marked) * 16 / larger(arena->plan.pace, 1);
+        arena->allowance =
+            smaller(arena->allowance, arena->since_minor + larger(earned, LEAST_ALLOWANCE));
+    }
     record(arena, &pause->event);
+}
+
+/* Arming the tracker and sweeping come out of the same time. */
+static uint64_t deadline_for(const vm_pause *pause) {
+    size_t limit = pause->amount;
+    return limit == SIZE_MAX ? UINT64_MAX
+                             : larger(pause->event.start + limit / 4 * 3, os_now() + limit / 4);
+}
+
+static void slice(vm_pause *pause) {
+    pause_begin(pause, VMK_EVENT_SLICE);
+    if (pause->arena->tracker == VMK_TRACKER_SYSTEM)
+        tracking_harvest(pause->arena, false);
+    major_slice(pause->arena, deadline_for(pause));
+    pause_end(pause);
 }
 
 static void empty_nursery(vm_pause *pause, bool whole) {
@@ -57,7 +84,7 @@ static void empty_nursery(vm_pause *pause, bool whole) {
     whole |= !pause->roots_work || !arena->figures.young;
     /* With nothing young left and nothing being marked, no write matters. */
     if (!whole || arena->figures.marking)
-        tracking_harvest(arena);
+        tracking_harvest(arena, true);
     if (whole)
         minor_promote_whole(arena);
     else
@@ -65,45 +92,34 @@ static void empty_nursery(vm_pause *pause, bool whole) {
     pause->event.survived = arena->survived;
 }
 
-/* Slices are as long as they may be, and as far apart as the pace allows. */
 static void advance_major(vm_pause *pause, uint64_t deadline) {
     vm_arena *arena = pause->arena;
-    const vm_plan *plan = &arena->plan;
-    const vm_figures *figures = &arena->figures;
-    size_t before = arena->major.marked;
     if (!pause->roots_work || arena->keep_all) {
         major_end(arena, arena->major.condemned);
     } else if (!major_advance(arena, deadline, pause->context)) {
-        size_t earned = (arena->major.marked - before) * 16 / larger(plan->pace, 1);
-        arena->allowance = smaller(nursery_size(arena), larger(earned, LEAST_ALLOWANCE));
         pause->event.kind = VMK_EVENT_SLICE;
         return;
     }
     if (pause->event.kind != VMK_EVENT_FULL)
         pause->event.kind = VMK_EVENT_MAJOR;
-    if (figures->live < plan->live_low || figures->live > plan->live_high ||
-        figures->old > plan->old_high)
+    if (arena->figures.live < arena->plan.live_low || arena->figures.live > arena->plan.live_high)
         arena->wants_review = true;
 }
 
-static void minor_and_slice(vm_pause *pause) {
+/* A running major gets what time the minor leaves only if it is waiting to try to finish. */
+static void minor(vm_pause *pause) {
     vm_arena *arena = pause->arena;
-    pause_begin(pause, VMK_EVENT_MINOR);
+    flip_begin(pause, VMK_EVENT_MINOR);
     size_t young = arena->figures.young, old = arena->figures.old;
-    bool whole = young && nursery_promotes_whole(arena);
+    bool whole = young && nursery_promotes_whole(arena, young);
     messages_post_start(arena, "The nursery is full.");
     empty_nursery(pause, whole);
     messages_post_end(arena, arena->survived, young, old);
     arena->figures.minors++;
-    uint64_t start = pause->event.start, now = os_now();
     if (!whole)
-        nursery_learn(arena, young, now - start);
-    if (arena->figures.marking) {
-        /* Arming the tracker and sweeping come out of the same time. */
-        size_t limit = pause->amount;
-        advance_major(pause, limit == SIZE_MAX ? UINT64_MAX
-                                               : larger(start + limit / 4 * 3, now + limit / 8));
-    }
+        nursery_learn(arena, young, os_now() - pause->event.start);
+    if (arena->figures.marking && (!major_has_work(arena) || !pause->roots_work || arena->keep_all))
+        advance_major(pause, deadline_for(pause));
     pause_end(pause);
 }
 
@@ -111,7 +127,7 @@ static void run_to_end(vm_pause *pause) {
     vm_arena *arena = pause->arena;
     bool afresh = pause->action != VMK_DO_FINISH;
     vm_inquiry *inquiry = (vm_inquiry *)pause->amount;
-    pause_begin(pause, afresh ? VMK_EVENT_FULL : VMK_EVENT_MAJOR);
+    flip_begin(pause, afresh ? VMK_EVENT_FULL : VMK_EVENT_MAJOR);
     if (afresh)
         major_start(arena, "The client asked for a full collection, or memory ran short.");
     empty_nursery(pause, !afresh);
@@ -131,7 +147,7 @@ static void run_to_end(vm_pause *pause) {
 
 static void compact(vm_pause *pause) {
     vm_arena *arena = pause->arena;
-    pause_begin(pause, VMK_EVENT_COMPACT);
+    flip_begin(pause, VMK_EVENT_COMPACT);
     empty_nursery(pause, false);
     if (pause->roots_work && !arena->keep_all) {
         sweep_condemn_sparse(arena, pause->amount);
@@ -148,8 +164,11 @@ static intptr_t perform(void *closure, const os_context *context) {
     vm_pause *pause = closure;
     bool marking = pause->arena->figures.marking;
     pause->context = context;
-    if (pause->action == VMK_DO_PAUSE)
-        minor_and_slice(pause);
+    if (pause->action == VMK_DO_PAUSE && marking && major_has_work(pause->arena) &&
+        pause->arena->since_minor < nursery_size(pause->arena))
+        slice(pause);
+    else if (pause->action == VMK_DO_PAUSE)
+        minor(pause);
     else if (pause->action == VMK_DO_COMPACT && !marking)
         compact(pause);
     else if (pause->action != VMK_DO_COMPACT && (pause->action != VMK_DO_FINISH || marking))
@@ -177,7 +196,9 @@ size_t pause_for_allocation(vm_arena *arena, const os_context *context) {
     const vm_plan *plan = &arena->plan;
     if (arena->wants_review)
         return VMK_NEEDS_REVIEW;
-    if (!arena->figures.marking && arena->figures.old >= plan->major_at) {
+    const vm_figures *figures = &arena->figures;
+    if (!figures->marking &&
+        (figures->promoted >= plan->headroom || figures->old >= figures->kept + plan->headroom)) {
         if (plan->ask_before_major)
             return VMK_NEEDS_MAJOR;
         major_start(arena, OLD_SPACE_GREW);

@@ -83,11 +83,12 @@ static size_t scan_grains(vm_tracer *tracer, vm_block *block, const uint64_t *bi
     if (i == NO_BIT || i < *done ||
         object_end(space, block->base + (i << GRAIN_SHIFT)) <= block->base + (from << GRAIN_SHIFT))
         i = from;
-    bool solid = block->shape == SHAPE_SMALL && block->solid && bits != block->marks;
+    size_t solid =
+        block->shape == SHAPE_SMALL && bits != block->marks ? block->solid >> GRAIN_SHIFT : 0;
     while ((i = bits_next(bits, i, to, true)) < to) {
         char *base = block->base + (i << GRAIN_SHIFT), *end = base;
-        if (solid) {
-            i = smaller(bits_next(bits, to, BLOCK_GRAINS, true), block->solid >> GRAIN_SHIFT);
+        if (i < solid) {
+            i = smaller(bits_next(bits, to, BLOCK_GRAINS, true), solid);
             end = block->base + (i << GRAIN_SHIFT);
         } else {
             do {

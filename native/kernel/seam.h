@@ -17,7 +17,7 @@
 
 enum {
     VMK_BLOCK_SIZE = 32768,
-    VMK_DESCRIPTOR_SIZE = 128, /* per block */
+    VMK_DESCRIPTOR_SIZE = 104, /* per block */
     VMK_BITMAPS_SIZE = 1024,   /* per block */
     VMK_PINS_PER_SEGMENT = 256,
     VMK_EVENTS = 256,
@@ -39,7 +39,7 @@ enum { VMK_NEEDS_NOTHING, VMK_NEEDS_BUDGET, VMK_NEEDS_PAUSE, VMK_NEEDS_MAJOR, VM
 
 /* What vmk_collect does. */
 enum {
-    VMK_DO_PAUSE,  /* a minor, then a slice of any running major within `amount` nanoseconds */
+    VMK_DO_PAUSE,  /* the minor or slice that is due, within `amount` nanoseconds */
     VMK_DO_START,  /* start a major, in place of any that is running; `amount` if it is due */
     VMK_DO_FINISH, /* run the major to its end, moving nothing */
     VMK_DO_FULL,   /* a minor and a whole new major; `amount` may be an inquiry */
@@ -62,13 +62,12 @@ typedef struct vm_plan {
     size_t may_flip; /* the arena is unclamped */
     size_t nursery_min, nursery_max;
     size_t pause_time;
-    size_t major_at; /* start a major when the old space is this big */
+    size_t headroom; /* start a major when the old space has grown this much since the last */
     size_t pace;     /* sixteenths of a byte to mark per byte allocated; 0 is one pause */
-    size_t live_low, live_high; /* ask for a review if a major's result is outside these, */
-    size_t old_high;            /* or leaves the old space bigger than this */
+    size_t live_low, live_high; /* ask for a review if a major finds less or more than these */
     size_t reserve;             /* budget kept back to copy into */
     size_t at_limit;            /* no more budget is to be had */
-    size_t scavenge;            /* pools that move may allocate in free lines */
+    size_t scavenge;            /* pools that move may allocate in gaps */
     size_t ask_before_pause, ask_before_major;
     size_t tracing; /* ask for a review before the ring of events overflows */
     size_t stress;  /* fill what is freed with junk, and keep to the nursery's size exactly */
@@ -81,7 +80,8 @@ typedef struct vm_figures {
     size_t young, old, manual, budget; /* whole blocks */
     size_t live;                       /* found by the latest major */
     size_t kept;        /* the old space just after the latest major or compaction, */
-    size_t kept_lines;  /* and how much of that was in lines that hold something */
+    size_t occupied;    /* and how much of that was not in gaps worth filling */
+    size_t promoted;    /* into the old space since then */
     size_t major_time;  /* what the latest major took */
     size_t marking;     /* a major is running */
     size_t notices;     /* waiting for Python */
@@ -114,17 +114,20 @@ typedef struct vm_chunk {
     size_t changed_low, changed_high;
 } vm_chunk;
 
-/* Finds a chunk: open addressing on address >> shift. Python keeps every index it has published,
- * as readers take no lock. */
+/* Finds a chunk. The slots are rows of mask + 1, and the last is all null. A chunk is in column
+ * (address >> shift) & mask of the first row that had room. Python keeps every index that it has
+ * published, as readers take no lock. */
 typedef struct vm_index {
     size_t shift, mask;
     vm_chunk **slots;
 } vm_index;
 
-/* Where a collection is copying to. [scanned, next) is yet to be scanned. */
+/* The gap that a collection is copying to. [scanned, next) is yet to be scanned. */
 typedef struct vm_cursor {
     char *base, *scanned, *next, *limit;
     struct vm_block *block;
+    uint64_t *starts;
+    size_t is_solid; /* the block has objects all the way up to `base` */
 } vm_cursor;
 
 /* The objects of one pool that have one rank. A pool's first space is its mps_pool_t. */
@@ -141,6 +144,7 @@ typedef struct mps_pool_s {
     mps_fmt_isfwd_t is_forwarded;
     /* The kernel's own. */
     struct vm_block *recycle; /* blocks with room in them */
+    size_t listed;            /* how many, in an automatic pool */
     vm_cursor copy;
 } vm_space;
 
@@ -220,7 +224,7 @@ typedef struct vm_inquiry {
     size_t succeeded; /* the lists fitted in their counts; or the pins were dropped */
 } vm_inquiry;
 
-enum { VMK_SOUND, VMK_DANGLING, VMK_FORWARDED, VMK_MISSHAPEN, VMK_IN_FREE_LINE, VMK_UNSCANNABLE };
+enum { VMK_SOUND, VMK_DANGLING, VMK_FORWARDED, VMK_MISSHAPEN, VMK_OVERLAPPING, VMK_UNSCANNABLE };
 
 typedef struct vm_verdict {
     size_t objects, bytes; /* reachable */

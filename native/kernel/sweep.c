@@ -1,32 +1,19 @@
-/* After marking: free the empty blocks, list those with free lines, and pick some to evacuate.
- * This touches descriptors only. Free lines are found, and marks cleared, when they are needed. */
+/* After marking: free the empty blocks, list those with gaps, and pick some to evacuate.
+ * This touches descriptors only. Gaps are found, and marks cleared, when they are needed. */
 #include "kernel.h"
 
-static void forget_free_lines(vm_arena *arena) {
-    FOR_EACH (vm_space, space, &arena->lists[VMK_SPACES])
-        if (!(space->flags & VMK_MANUAL))
-            for (; space->recycle; space->recycle = space->recycle->next)
-                space->recycle->listed = false;
-}
-
-static size_t line_bytes(const vm_block *block) {
-    size_t lines = 0;
-    for (size_t i = 0; i < LINE_WORDS; i++)
-        lines += count_bits(block->lines[i]);
-    return block->shape == SHAPE_SMALL ? lines << LINE_SHIFT : BLOCK_SIZE;
-}
-
 void sweep_measure(vm_arena *arena) {
-    arena->figures.kept = arena->figures.old;
-    arena->figures.kept_lines = 0;
+    vm_figures *figures = &arena->figures;
+    figures->kept = figures->occupied = figures->old;
+    figures->promoted = 0;
     FOR_EACH_BLOCK (block, arena) {
-        if (block->state == BLOCK_OLD)
-            arena->figures.kept_lines += line_bytes(block);
+        if (block->state == BLOCK_OLD && block->shape == SHAPE_SMALL && block->used <= NEARLY_FULL)
+            figures->occupied -= BLOCK_SIZE - block->used;
     }
 }
 
 void sweep(vm_arena *arena) {
-    forget_free_lines(arena);
+    gaps_forget(arena);
     FOR_EACH_BLOCK (head, arena) {
         if (head->state != BLOCK_OLD || block_head(head) != head)
             continue;
@@ -42,11 +29,6 @@ void sweep(vm_arena *arena) {
     sweep_measure(arena);
 }
 
-/* Just after a sweep or a compaction, an upper bound on the bytes of objects in a block. */
-static size_t occupancy(const vm_block *block) {
-    return block->top || block->epoch ? line_bytes(block) : block->live;
-}
-
 static bool can_evacuate(const vm_block *block) {
     return block->state == BLOCK_OLD && block->shape == SHAPE_SMALL && !block->held &&
            block->space->flags & VMK_MOVES;
@@ -56,8 +38,8 @@ static bool can_evacuate(const vm_block *block) {
 void vmk_occupancy(vm_arena *arena, size_t *blocks_by_sixteenths) {
     arena_lock(arena);
     FOR_EACH_BLOCK (block, arena) {
-        if (can_evacuate(block) && occupancy(block))
-            blocks_by_sixteenths[(occupancy(block) - 1) / (BLOCK_SIZE / 16)]++;
+        if (can_evacuate(block) && block->used)
+            blocks_by_sixteenths[(block->used - 1) / (BLOCK_SIZE / 16)]++;
     }
     arena_unlock(arena);
 }
@@ -65,17 +47,17 @@ void vmk_occupancy(vm_arena *arena, size_t *blocks_by_sixteenths) {
 /* Make sparse blocks young again, so that a minor empties them: as many as there is room for. */
 void sweep_condemn_sparse(vm_arena *arena, size_t most_live) {
     size_t room = arena->figures.budget;
-    forget_free_lines(arena);
+    gaps_forget(arena);
     FOR_EACH_BLOCK (block, arena) {
-        if (can_evacuate(block) && occupancy(block) > most_live)
-            room += (BLOCK_SIZE - line_bytes(block)) / 2;
+        if (can_evacuate(block) && block->used > most_live)
+            room += (BLOCK_SIZE - block->used) / 2;
     }
     FOR_EACH_BLOCK (block, arena) {
-        if (can_evacuate(block) && occupancy(block) <= smaller(most_live, room)) {
-            room -= occupancy(block);
+        if (can_evacuate(block) && block->used <= smaller(most_live, room)) {
+            room -= block->used;
             blocks_set_state(arena, block, BLOCK_YOUNG);
         } else if (block->state == BLOCK_OLD) {
-            block_offer_lines(block);
+            gaps_offer(block);
         }
     }
 }

@@ -2,6 +2,9 @@
  *
  * A pause begins by turning the tracker's pages into dirty cards, and ends by arming whatever the
  * client or the collector wrote, which discards the collector's own writes.
+ *
+ * A trapped write costs several times what scanning its page does. So a block that is written again
+ * as soon as it is armed gains `heat`, and rests unarmed for up to 2^heat - 1 minors.
  */
 #include "kernel.h"
 
@@ -9,11 +12,12 @@
 enum {
     WATCHED = 1, /* old, and may hold references */
     ARMED = 2,   /* a write here may trap */
+    RESTING = 8, /* only while a pause ends */
     TOUCHED = 4  /* to be looked at when the pause ends */
 };
 
 /* One call over a few blocks that need none is cheaper than two calls. */
-enum { LONGEST_GAP = 8 };
+enum { LONGEST_GAP = 8, MOST_HEAT = 4 };
 
 static void touch(vm_chunk *chunk, size_t i) {
     chunk->tracking[i] |= TOUCHED;
@@ -48,6 +52,23 @@ void tracking_dirty_cards(vm_arena *arena, vm_block *block, uint64_t cards) {
     block->dirty |= cards;
 }
 
+static void warm(vm_arena *arena, vm_chunk *chunk, size_t i) {
+    vm_block *block = &chunk->blocks[i];
+    uint8_t now = (uint8_t)arena->figures.minors;
+    if (chunk->tracking[i] & TOUCHED)
+        return; /* already, or it is new */
+    if (block->rest) {
+        block->rest--;
+    } else {
+        block->heat = (uint8_t)(now - block->armed_at) == 1
+                          ? (uint8_t)smaller(block->heat + 1u, MOST_HEAT)
+                          : 0;
+        block->rest = (uint8_t)((1 << block->heat) - 1);
+    }
+    block->armed_at = now;
+    touch(chunk, i);
+}
+
 /* The range lies within one chunk. */
 static void dirty_range(vm_arena *arena, const char *base, const char *limit, bool rearm) {
     vm_chunk *chunk = chunk_at(arena->index, base);
@@ -59,7 +80,7 @@ static void dirty_range(vm_arena *arena, const char *base, const char *limit, bo
         tracking_dirty_cards(arena, &chunk->blocks[i],
                              bit_span((from >> CARD_SHIFT) % 64, (to >> CARD_SHIFT) % 64));
         if (rearm)
-            touch(chunk, i);
+            warm(arena, chunk, i);
     }
 }
 
@@ -69,6 +90,10 @@ void tracking_dirty(vm_arena *arena, const char *base, const char *limit) {
 
 static void note_written(void *arena, void *base, void *limit) {
     dirty_range(arena, base, limit, true);
+}
+
+static void note_written_for_later(void *arena, void *base, void *limit) {
+    tracking_dirty(arena, base, limit);
 }
 
 void tracking_dirty_all(vm_arena *arena) {
@@ -93,12 +118,12 @@ static bool watch_chunks(vm_arena *arena, uint64_t session) {
     return true;
 }
 
-static bool harvest(vm_arena *arena, bool doubt) {
+static bool harvest(vm_arena *arena, bool doubt, os_area_visitor *note) {
     uint64_t session = os_tracker_session(doubt);
     if (!session || !watch_chunks(arena, session))
         return false;
     for (vm_chunk *chunk = arena->chunks; chunk; chunk = chunk->next)
-        if (chunk->watched && !os_tracker_written(chunk->base, chunk->size, note_written, arena))
+        if (chunk->watched && !os_tracker_written(chunk->base, chunk->size, note, arena))
             return false;
     return true;
 }
@@ -119,7 +144,8 @@ static void dirty_targets(void *closure, void *base, void *limit) {
     }
 }
 
-void tracking_harvest(vm_arena *arena) {
+/* Until a minor has taken its cards, there is no point in arming a written page again. */
+void tracking_harvest(vm_arena *arena, bool for_minor) {
     if (arena->tracker == VMK_TRACKER_CARDS) {
         FOR_EACH (vm_thread, thread, &arena->lists[VMK_THREADS])
             if (!os_thread_is_current(thread->os))
@@ -127,7 +153,7 @@ void tracking_harvest(vm_arena *arena) {
         return;
     }
     for (int doubt = 0; doubt < 2 && arena->tracker == VMK_TRACKER_SYSTEM; doubt++) {
-        if (harvest(arena, doubt))
+        if (harvest(arena, doubt, for_minor ? note_written : note_written_for_later))
             return;
         forget_watches(arena);
     }
@@ -174,11 +200,11 @@ static void apply_stretches(vm_arena *arena, vm_chunk *chunk, bool arm) {
     const uint8_t *tracking = chunk->tracking;
     unsigned mask = arm ? WATCHED | TOUCHED : WATCHED | ARMED, wanted = arm ? mask : ARMED;
     for (size_t i = chunk->changed_low; i < chunk->changed_high; i++) {
-        if ((tracking[i] & mask) != wanted)
+        if ((tracking[i] & (mask | RESTING)) != wanted)
             continue;
         size_t first = i, last = i;
         while (++i < chunk->changed_high && i - last <= LONGEST_GAP &&
-               (tracking[i] & WATCHED) == arm)
+               (tracking[i] & (WATCHED | RESTING)) == arm)
             if ((tracking[i] & mask) == wanted)
                 last = i;
         apply(arena, chunk, first, last + 1, arm);
@@ -191,15 +217,22 @@ void tracking_arm(vm_arena *arena) {
         return;
     uint64_t session = os_tracker_session(false);
     for (vm_chunk *chunk = arena->chunks; chunk; chunk = chunk->next) {
+        uint8_t *tracking = chunk->tracking;
+        for (size_t i = chunk->changed_low; i < chunk->changed_high; i++)
+            if ((tracking[i] & (WATCHED | TOUCHED)) == (WATCHED | TOUCHED) && chunk->blocks[i].rest)
+                tracking[i] |= RESTING;
         if (session && chunk->session == session) {
             apply_stretches(arena, chunk, false);
             apply_stretches(arena, chunk, true);
         }
         for (size_t i = chunk->changed_low; i < chunk->changed_high; i++) {
-            if (chunk->tracking[i] & TOUCHED) {
-                chunk->tracking[i] = chunk->tracking[i] & WATCHED ? WATCHED | ARMED : 0;
-                chunk->blocks[i].lifted = false;
-            }
+            if (!(tracking[i] & TOUCHED))
+                continue;
+            if (tracking[i] & RESTING)
+                tracking[i] &= WATCHED | ARMED;
+            else
+                tracking[i] = tracking[i] & WATCHED ? WATCHED | ARMED : 0;
+            chunk->blocks[i].lifted = false;
         }
         chunk->changed_low = chunk->changed_high = 0;
     }

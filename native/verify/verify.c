@@ -127,10 +127,9 @@ static void check_object(checker *check, char *base) {
     }
     if (space->flags & VMK_MOVES && space->is_forwarded(reference))
         complain(check, VMK_FORWARDED, reference);
-    if (block->shape == SHAPE_SMALL && !block->held)
-        for (size_t line = offset / LINE_SIZE; line * LINE_SIZE < offset + size; line++)
-            if (!(block->lines[line / 64] >> line % 64 & 1))
-                complain(check, VMK_IN_FREE_LINE, reference);
+    for (size_t word = 1; block->shape == SHAPE_SMALL && 8 * word < size; word++)
+        if (at.note[word] & START)
+            complain(check, VMK_OVERLAPPING, reference);
     check->verdict->objects++;
     check->verdict->bytes += size;
     check->rank = space->rank;

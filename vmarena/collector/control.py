@@ -211,7 +211,7 @@ class Control:
             idle_time = interval * multiplier if interval and multiplier else 0.0
             if idle_time:
                 self.pins.sweep_all()
-            if figures.old < self.plan.major_at and (
+            if not policy.is_major_due(self.plan, figures) and (
                 self._activity() == self._activity_at_major
                 or policy.major_seconds(figures) >= idle_time
             ):

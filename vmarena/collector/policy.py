@@ -14,7 +14,7 @@ MIB = 1 << 20
 LEAST_NURSERY = 2 * MIB
 MOST_NURSERY = 32 * MIB
 LEAST_HEADROOM = 16 * MIB  # that the old space may grow between majors
-GROWTH = 1.6  # a major starts when the old space is this many times what was live
+GROWTH = 0.6  # and the share of what was live, if that is more
 PACE = 6  # bytes marked for each byte allocated during a major
 MARKING_SPEED = 1e9  # bytes a second, until a major has been timed
 
@@ -34,14 +34,12 @@ def reserve(capacity: int) -> int:
 
 def fill_plan(plan: Plan, figures: Figures, given: Circumstances) -> None:
     live, kept = figures.live, figures.kept
-    room = max(given.ceiling - figures.manual - kept, 0)
-    headroom = max(int(live * GROWTH) - kept, live // 4, LEAST_HEADROOM)
-    headroom = min(headroom, max(room // 2, given.ceiling // 32, BLOCK_SIZE))
-    plan.major_at = kept + headroom
-    # Until a major's result leaves these bounds, this plan is still the one that would be made.
-    slack = min(max(live // 8, LEAST_HEADROOM // 2), headroom // 2)
-    plan.live_low, plan.live_high = max(live - 2 * slack, 0), live + slack
-    plan.old_high = kept + slack + headroom // 8
+    room = max(given.ceiling - figures.manual - figures.occupied, 0)
+    headroom = max(int(live * GROWTH), LEAST_HEADROOM)
+    headroom = plan.headroom = min(headroom, max(room // 2, given.ceiling // 32, BLOCK_SIZE))
+    # While majors find about this much live, this plan is still the one that would be made.
+    slack = min(max(live // 4, LEAST_HEADROOM), room // 8)
+    plan.live_low, plan.live_high = max(live - slack, 0), live + slack
     plan.reserve = reserve(given.capacity) if given.capacity < 1 << 60 else 2 * BLOCK_SIZE
 
     # A minor looks at every page of the old space, or with no tracker at every object.
@@ -54,6 +52,10 @@ def fill_plan(plan: Plan, figures: Figures, given: Circumstances) -> None:
     # Slices shorten no pause if each must begin by scanning the whole old space.
     spare_room = max(room - headroom, BLOCK_SIZE)
     plan.pace = 16 * max(PACE, min(2 * live // spare_room, 1024)) if given.has_tracker else 0
+
+
+def is_major_due(plan: Plan, figures: Figures) -> bool:
+    return bool(max(figures.promoted, figures.old - figures.kept) >= plan.headroom)
 
 
 def least_budget(plan: Plan, figures: Figures, request: int) -> int:
@@ -72,7 +74,7 @@ def next_budget(plan: Plan, figures: Figures, request: int, for_c: bool) -> int:
 
 def most_budget(plan: Plan, figures: Figures) -> int:
     """More than this will not be used before the next major ends."""
-    most: int = max(plan.major_at + figures.live // 2 - figures.old, 0) + 2 * plan.nursery_max
+    most: int = plan.headroom + figures.live // 2 + 2 * plan.nursery_max
     return most
 
 
@@ -89,7 +91,7 @@ def evacuation(blocks: Sequence[int], old: int, desperate: bool) -> tuple[int, i
 
 def is_exhausted(figures: Figures, capacity: int) -> bool:
     """After a full collection: so little is free that going on would be thrashing."""
-    free: int = capacity - reserve(capacity) - figures.manual - figures.kept_lines
+    free: int = capacity - reserve(capacity) - figures.manual - figures.occupied
     return free < capacity // 64
 
 

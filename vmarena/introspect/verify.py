@@ -14,9 +14,9 @@ from ..kernel.constants import (
     BUDGET,
     DANGLING,
     FORWARDED,
-    IN_FREE_LINE,
     IN_USE,
     MISSHAPEN,
+    OVERLAPPING,
     UNSCANNABLE,
 )
 from ..kernel.library import kernel
@@ -25,7 +25,7 @@ _FAULTS = {
     DANGLING: "{holder} refers to {target:#x}, where no object starts",
     FORWARDED: "the object at {target:#x} has moved, but is still referred to",
     MISSHAPEN: "the format's skip method gives an impossible size for the object at {target:#x}",
-    IN_FREE_LINE: "the object at {target:#x} lies in memory that counts as free",
+    OVERLAPPING: "the object at {target:#x} overlaps another",
     UNSCANNABLE: "the scanner of {holder} failed",
 }
 

@@ -17,15 +17,15 @@ class Link(ctypes.Structure):
 
 class Plan(ctypes.Structure):
     _fields_ = _words(
-        "may_flip nursery_min nursery_max pause_time major_at pace live_low live_high old_high "
+        "may_flip nursery_min nursery_max pause_time headroom pace live_low live_high "
         "reserve at_limit scavenge ask_before_pause ask_before_major tracing stress"
     )
 
 
 class Figures(ctypes.Structure):
     _fields_ = _words(
-        "flips minors majors allocated copied young old manual budget live kept kept_lines "
-        "major_time marking notices scan_result pauses pause_total pause_longest"
+        "flips minors majors allocated copied young old manual budget live kept occupied "
+        "promoted major_time marking notices scan_result pauses pause_total pause_longest"
     )
 
 
@@ -49,14 +49,14 @@ class Index(ctypes.Structure):
 
 
 class Cursor(ctypes.Structure):
-    _fields_ = _words("base scanned next limit block")
+    _fields_ = _words("base scanned next limit block starts is_solid")
 
 
 class Space(ctypes.Structure):
     _fields_ = (
         ("link", Link),
         *_words("signature arena pool flags rank alignment header unit"),
-        *_words("scan skip forward is_forwarded recycle"),
+        *_words("scan skip forward is_forwarded recycle listed"),
         ("copy", Cursor),
     )
 
