@@ -36,8 +36,14 @@ static inline mps_res_t vmarena_fix_(mps_ss_t ss, void *ref_io) {
     return MPS_RES_OK;
 }
 
-#define MPS_FIX1(ss, ref) \
-    (vmarena_filter_[((mps_word_t)(ref) >> VMARENA_FILTER_SHIFT_) & vmarena_mask_] != 0)
+/* Null and small integers share the filter's first byte with real blocks, so they go first. */
+static inline mps_bool_t vmarena_fix1_(const unsigned char *filter, mps_word_t mask,
+                                       mps_word_t word) {
+    word >>= VMARENA_FILTER_SHIFT_;
+    return word != 0 && filter[word & mask] != 0;
+}
+
+#define MPS_FIX1(ss, ref) vmarena_fix1_(vmarena_filter_, vmarena_mask_, (mps_word_t)(ref))
 #define MPS_FIX2(ss, ref_io) vmarena_fix_(vmarena_ss_, (void *)(ref_io))
 
 static inline mps_res_t vmarena_fix12_(mps_ss_t vmarena_ss_, const unsigned char *vmarena_filter_,
