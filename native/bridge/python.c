@@ -1,20 +1,75 @@
 /* Calling Python, through pointers to the interpreter's functions that Python hands over. A ctypes
  * callback would not do: it drops what it raises, and trips over an exception already pending. */
+#include "../kernel/kernel.h"
 #include "bridge.h"
 
-enum { TRIES = 8 };
+enum { TRIES = 8, GRACE_MILLISECONDS = 3000 };
 
 static vm_python python;
-static volatile int connected;
 
+/* How far the interpreter's end has got. Once it is ENDING, only `last_thread` may enter. */
+static volatile enum { GONE, RUNNING, ENDING } stage;
+static volatile unsigned long last_thread;
+static volatile uint64_t grace_ends;
+
+/* Threads that have been let in and do not have the GIL yet. */
+static os_lock door;
+static size_t entering;
+
+/* Called again in the child of a fork, where no other thread is at the door. */
 void vmk_connect(const vm_python *functions) {
+    os_lock_init(&door);
+    entering = 0;
     python = *functions;
-    connected = true;
+    stage = RUNNING;
 }
 
-/* The interpreter is gone. Cold calls do nothing from now on, and those with a result fail. */
+static size_t advance(int next) {
+    os_lock_acquire(&door);
+    last_thread = python.thread_ident();
+    grace_ends = os_now() + (uint64_t)GRACE_MILLISECONDS * 1000000;
+    stage = next;
+    size_t count = entering;
+    os_lock_release(&door);
+    return count;
+}
+
+/* Python would end a thread that asked for the GIL from now on, or crash. Returns how many have
+ * already asked. */
+size_t vmk_bar_other_threads(void) {
+    return advance(ENDING);
+}
+
+/* Cold calls do nothing from now on, and those with a result fail. A root that is "destroyed" is
+ * therefore still linked, so nothing may be collected any more. */
 void vmk_disconnect(void) {
-    connected = false;
+    advance(GONE);
+    arenas_clamp_all();
+}
+
+static bool may_enter(void) {
+    if (stage != ENDING)
+        return stage == RUNNING;
+    return python.thread_ident() == last_thread || (python.is_running() && python.has_gil());
+}
+
+/* A thread that is turned away waits for the process to end, since many programs abort when an
+ * allocation fails. It does not wait for ever, since some join their threads as they end. */
+static bool enter(int *gil) {
+    os_lock_acquire(&door);
+    bool admitted = may_enter();
+    entering += admitted;
+    os_lock_release(&door);
+    if (!admitted) {
+        while (python.thread_ident() != last_thread && os_now() < grace_ends)
+            os_nap();
+        return false;
+    }
+    *gil = python.gil_ensure();
+    os_lock_acquire(&door);
+    entering--;
+    os_lock_release(&door);
+    return true;
 }
 
 static void discard(void *object) {
@@ -22,30 +77,51 @@ static void discard(void *object) {
         python.decref(object);
 }
 
-/* Python turns every Exception into a result. What gets out, such as KeyboardInterrupt, has cut the
- * call short: so make it again, and have the interpreter raise that when it next runs. */
+/* Clear the current exception, and keep it if it is the first. */
+static void keep_first(void **first) {
+    void *type, *error, *traceback;
+    python.error_fetch(&type, &error, &traceback);
+    if (type && !*first) {
+        python.error_normalize(&type, &error, &traceback);
+        *first = error;
+        error = NULL;
+    }
+    discard(type);
+    discard(error);
+    discard(traceback);
+}
+
+/* Any bytecode that ran after the last call here would take the exception for itself. */
+static void raise_later(void *error) {
+    void *arm = NULL;
+    for (int i = 0; i < TRIES && !arm; i++) {
+        arm = python.call_function(python.postpone, "(O)", error);
+        keep_first(&error);
+    }
+    if (arm) {
+        discard(python.call_function(arm, NULL));
+        keep_first(&error);
+    }
+    discard(arm);
+    discard(error);
+}
+
+/* An exception that gets out of Python, such as KeyboardInterrupt, may have cut the call short: so
+ * make it again, and have the interpreter raise that when it next runs. */
 mps_word_t python_call(const char *name, const mps_word_t *words, size_t count,
                        const os_context *context) {
     vm_call call = {name, words, count, context, MPS_RES_FAIL, false};
-    if (!connected)
+    int gil;
+    if (!enter(&gil))
         return call.result;
-    int gil = python.gil_ensure();
     void *pending[3], *interrupt = NULL;
     python.error_fetch(&pending[0], &pending[1], &pending[2]);
     for (int i = 0; i < TRIES && !call.done; i++) {
-        void *raised[3];
         discard(python.call_function(python.dispatch, "K", (unsigned long long)(uintptr_t)&call));
-        python.error_fetch(&raised[0], &raised[1], &raised[2]);
-        if (interrupt)
-            discard(raised[0]);
-        else
-            interrupt = raised[0];
-        discard(raised[1]);
-        discard(raised[2]);
+        keep_first(&interrupt);
     }
     if (interrupt)
-        python.raise_later(python.thread_ident(), interrupt);
-    discard(interrupt);
+        raise_later(interrupt);
     python.error_restore(pending[0], pending[1], pending[2]);
     python.gil_release(gil);
     return call.result;

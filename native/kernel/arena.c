@@ -9,17 +9,24 @@ _Static_assert(2 * BITMAP_WORDS * 8 == VMK_BITMAPS_SIZE, "two bitmaps for each b
 static os_lock everywhere_lock;
 static vm_link everywhere;
 
-/* A child inherits each arena between two operations, never within one. */
-static void before_fork(void) {
+/* Around a fork, so that a child inherits each arena between two operations, never within one. */
+static void lock_all(void) {
     os_lock_acquire(&everywhere_lock);
     for (vm_link *link = everywhere.next; link != &everywhere; link = link->next)
         os_lock_acquire(&CONTAINER(link, vm_arena, everywhere)->lock);
 }
 
-static void after_fork(void) {
+static void unlock_all(void) {
     for (vm_link *link = everywhere.next; link != &everywhere; link = link->next)
         os_lock_release(&CONTAINER(link, vm_arena, everywhere)->lock);
     os_lock_release(&everywhere_lock);
+}
+
+void arenas_clamp_all(void) {
+    lock_all();
+    for (vm_link *link = everywhere.next; link != &everywhere; link = link->next)
+        CONTAINER(link, vm_arena, everywhere)->plan.may_flip = false;
+    unlock_all();
 }
 
 void vmk_start(void) {
@@ -27,7 +34,7 @@ void vmk_start(void) {
         return;
     os_lock_init(&everywhere_lock);
     list_init(&everywhere);
-    os_start(before_fork, after_fork);
+    os_start(lock_all, unlock_all);
 }
 
 const char *vmk_version(void) {

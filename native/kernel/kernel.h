@@ -8,6 +8,7 @@
 void arena_lock(vm_arena *arena);
 bool arena_lock_if_open(vm_arena *arena);
 void arena_unlock(vm_arena *arena);
+void arenas_clamp_all(void);
 
 /* blocks.c: the budget of free blocks */
 vm_block *blocks_take(vm_arena *arena, vm_space *space, size_t size, int state);

@@ -234,7 +234,7 @@ typedef struct vm_verdict {
 
 /* The interpreter's functions that the way into Python needs. */
 typedef struct vm_python {
-    void *dispatch;
+    void *dispatch, *postpone;
     void *(*call_function)(void *callable, const char *format, ...);
     void (*decref)(void *object);
     int (*gil_ensure)(void);
@@ -242,7 +242,9 @@ typedef struct vm_python {
     void (*error_fetch)(void **type, void **value, void **traceback);
     void (*error_restore)(void *type, void *value, void *traceback);
     unsigned long (*thread_ident)(void);
-    int (*raise_later)(unsigned long ident, void *type);
+    void (*error_normalize)(void **type, void **value, void **traceback);
+    int (*is_running)(void);
+    int (*has_gil)(void);
 } vm_python;
 
 /* One call into Python. */
@@ -262,6 +264,7 @@ VMK_API size_t vmk_now(void);
 VMK_API const char *vmk_probe_tracker(char *why, size_t capacity);
 VMK_API const vmarena_table_s *vmk_table(void);
 VMK_API void vmk_connect(const vm_python *python);
+VMK_API size_t vmk_bar_other_threads(void);
 VMK_API void vmk_disconnect(void);
 
 /* ---- Arenas and their budget ---- */

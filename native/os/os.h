@@ -24,6 +24,9 @@ void os_lock_release(os_lock *lock);
 /* Nanoseconds on a monotonic clock. May be called in a pause. */
 uint64_t os_now(void);
 
+/* Sleep for about a hundredth of a second. */
+void os_nap(void);
+
 /* Call once, before anything else here. `before_fork` takes the kernel's locks and `after_fork`
  * releases them, in the parent and in the child; this layer's own locks nest inside those. In the
  * child, every thread but the forking one has exited. Installs no signal handler. */

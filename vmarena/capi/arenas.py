@@ -8,7 +8,7 @@ from ..collector.control import State
 from ..introspect import telemetry, traces, verify
 from ..memory.ledger import DEFAULT_SPARE_LIMIT
 from .arguments import Keywords, arena_at, check_out, double_at, made_in_c, put
-from .dispatch import MisuseError, this_thread, with_result, without_result
+from .dispatch import MisuseError, settle, this_thread, with_result, without_result
 
 _VIRTUAL, _CLIENT = 1, 2
 
@@ -44,6 +44,7 @@ def mps_arena_create_k(arena_o: int, arena_class: int, args: int) -> None:
     )
     made_in_c[arena._heap.address] = arena
     put(arena_o, arena._heap.address)
+    settle()
     keywords.remove_used()
 
 
@@ -56,6 +57,7 @@ def mps_arena_destroy(address: int) -> None:
         nouns = ", ".join(sorted({found._noun for found in left}))
         raise MisuseError(f"the arena still has these, which must be destroyed first: {nouns}")
     arena.close()
+    settle()
     made_in_c.pop(address, None)
 
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from ..arena import Arena
 from ..collector.heap import Resource, heap_at, open_heaps
 from ..errors import StateError
-from .dispatch import MisuseError
+from .dispatch import MisuseError, settle
 
 R = TypeVar("R", bound=Resource)
 
@@ -96,12 +96,9 @@ made_in_c: dict[int, Arena | Resource] = {}
 
 
 def hand_over(pointer: int, resource: Resource) -> None:
-    try:
-        made_in_c[resource._address] = resource
-        put(pointer, resource._address)
-    except BaseException:  # the call will be made again
-        resource.close()
-        raise
+    made_in_c[resource._address] = resource
+    put(pointer, resource._address)
+    settle()
 
 
 def arena_at(address: int) -> Arena:
@@ -132,4 +129,5 @@ def destroy(address: int, kind: type[Resource]) -> None:
         resource_at(address, kind).close()
     except StateError as error:
         raise MisuseError(str(error).replace("close its", "destroy its")) from None
+    settle()
     made_in_c.pop(address, None)

@@ -1,15 +1,26 @@
-"""Receiving calls from C: finding the function, and turning what it raises into a result."""
+"""Receiving calls from C: finding the function, and turning what it raises into a result.
 
+If an exception gets out before the call is done, C makes the call again. So each function must be
+safe to repeat up to its last step, or up to where it calls `settle`.
+"""
+
+import _thread
+import collections
 import ctypes
+import functools
+import itertools
 import os
+import signal
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, NoReturn, TypeVar
 
+from ..collector.heap import openings
 from ..errors import (
     ClosedError,
     CommitLimitError,
+    Error,
     ResourceError,
     ScanError,
     TooSmallError,
@@ -17,6 +28,8 @@ from ..errors import (
 from ..kernel import records
 from ..kernel.constants import Result
 from ..kernel.library import kernel
+from ..locks import new_lock
+from . import shutdown
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,6 +41,7 @@ class MisuseError(ValueError):
 class _Function(NamedTuple):
     run: Callable[..., Any]
     has_result_code: bool
+    creates: bool = False  # so what it opened is closed again unless it gets as far as `settle`
 
 
 FUNCTIONS: dict[str, _Function] = {}
@@ -36,16 +50,23 @@ FUNCTIONS: dict[str, _Function] = {}
 class _ThisThread(threading.local):
     error: Exception | None = None  # behind the latest failure
     result: int = Result.OK
-    text = ctypes.create_string_buffer(b"")
+    call: records.Call | None = None
     context = 0  # the hot end of the C caller
 
 
 this_thread = _ThisThread()
 
+# By thread, oldest first. A C thread's threading.local lasts for only one call.
+_error_texts: dict[int, ctypes.Array[ctypes.c_char]] = {}
+_error_texts_lock = new_lock()
+_MOST_ERROR_TEXTS = 4096
+_NO_ERROR = ctypes.create_string_buffer(b"")
+
 
 def with_result(function: F) -> F:
     """The C function returns MPS_RES_OK if this returns None."""
-    FUNCTIONS[function.__name__] = _Function(function, True)
+    name = function.__name__
+    FUNCTIONS[name] = _Function(function, True, "_create" in name or name == "mps_thread_reg")
     return function
 
 
@@ -77,19 +98,39 @@ def stop(name: str, reason: object) -> NoReturn:
     os.abort()
 
 
-def _report(name: str, function: _Function, error: Exception) -> int:
-    if function.has_result_code:
-        # A traceback would keep the frames' handles, and so their objects.
-        if type(error).__module__.startswith("vmarena"):
-            error = error.with_traceback(None)
-        this_thread.error, this_thread.result = error, _result_for(error)
-        return this_thread.result
+def settle() -> None:
+    """The call has had its effect and succeeded. Whatever happens now, it is not made again."""
+    if this_thread.call:
+        this_thread.call.done = True
+
+
+def call_each(function: Callable[..., object], arguments: Iterable[Iterable[int]]) -> None:
+    """Make these calls of a client's function, and settle, all in one step. `arguments` must run no
+    bytecode."""
+    settling = itertools.starmap(setattr, [(this_thread.call, "done", True)])
+    collections.deque(itertools.chain(itertools.starmap(function, arguments), settling), 0)
+
+
+def _remember(error: Exception) -> int:
+    # A traceback would keep the frames' handles, and so their objects.
+    if type(error).__module__.startswith("vmarena"):
+        error = error.with_traceback(None)
+    text = ctypes.create_string_buffer(str(error).encode(errors="replace"))
+    with _error_texts_lock:
+        _error_texts.pop(threading.get_ident(), None)
+        _error_texts[threading.get_ident()] = text
+        if len(_error_texts) > _MOST_ERROR_TEXTS:
+            del _error_texts[next(iter(_error_texts))]
+    this_thread.error, this_thread.result = error, _result_for(error)
+    return this_thread.result
+
+
+def _complain(name: str, error: Exception) -> None:
     if isinstance(error, MisuseError):
         stop(name, error)
     if not isinstance(error, ClosedError):  # Python closed the arena, and did the rest with it
         sys.stderr.write(f"Exception ignored in {name}:\n")
         sys.excepthook(type(error), error, error.__traceback__)
-    return 0
 
 
 def _dispatch(address: int) -> None:
@@ -99,21 +140,54 @@ def _dispatch(address: int) -> None:
     if not function:
         stop(name, "this vmarena is older than the one that the program was built with")
     words = (ctypes.c_size_t * call.count).from_address(call.words)[:] if call.count else []
-    outer_context = this_thread.context
+    outer = this_thread.call, this_thread.context, openings.closers
+    closers: list[Callable[[], object]] = []
+    returned: list[int | None] = []
     try:
-        this_thread.context = call.context
-        call.result, call.done = int(function.run(*words) or 0), True
-    except Exception as error:
-        call.result, call.done = _report(name, function, error), True
+        this_thread.call, this_thread.context, call.result = call, call.context, 0
+        openings.closers = closers if function.creates else None
+        returned.extend(itertools.starmap(function.run, [words]))  # which no signal can split
+    except BaseException as error:
+        if returned or call.done:
+            raise
+        call.result = Result.FAIL if function.has_result_code else 0
+        for close in reversed(closers):
+            close()
+        if not isinstance(error, Exception):
+            raise
+        if function.has_result_code:
+            call.result = _remember(error)
+        elif isinstance(error, Error | MisuseError) or not sys._getframe().f_back:
+            _complain(name, error)
+        else:  # the program's own, from a signal handler or a callback, and Python can be told
+            raise
+        call.done = True
     finally:
-        this_thread.context = outer_context
+        this_thread.call, this_thread.context, openings.closers = outer
+        if returned:
+            call.result, call.done = returned[0] or 0, True
+
+
+def _postpone(error: BaseException) -> Callable[[], object]:
+    """Something to call, which runs no bytecode, to have this thread's next bytecode raise."""
+    is_ctrl_c = type(error) is KeyboardInterrupt and not error.args
+    if (
+        is_ctrl_c
+        and threading.get_ident() == threading.main_thread().ident
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    ):
+        return _thread.interrupt_main  # a signal again, so PyErr_CheckSignals finds it too
+    # Python takes only a class, and calls it. The traceback would grow with each postponement.
+    members = {"__new__": lambda *_: error.with_traceback(None)}
+    carrier = type(type(error).__name__, (type(error),), members)
+    arguments = ctypes.c_ulong(threading.get_ident()), ctypes.py_object(carrier)
+    return functools.partial(ctypes.pythonapi["PyThreadState_SetAsyncExc"], *arguments)
 
 
 @without_result
 def vmarena_last_error() -> int:
-    text = str(this_thread.error or "").encode(errors="replace")
-    this_thread.text = ctypes.create_string_buffer(text)
-    return ctypes.addressof(this_thread.text)
+    with _error_texts_lock:
+        return ctypes.addressof(_error_texts.get(threading.get_ident(), _NO_ERROR))
 
 
 @with_result
@@ -132,9 +206,13 @@ def connect() -> None:
 
     names = (
         "PyObject_CallFunction Py_DecRef PyGILState_Ensure PyGILState_Release PyErr_Fetch "
-        "PyErr_Restore PyThread_get_thread_ident PyThreadState_SetAsyncExc"
+        "PyErr_Restore PyThread_get_thread_ident PyErr_NormalizeException Py_IsInitialized "
+        "PyGILState_Check"
     )
     functions = [address_of(ctypes.pythonapi[name]) for name in names.split()]
-    ctypes.pythonapi.Py_IncRef(ctypes.py_object(_dispatch))  # C may call it to the very end
-    kernel.connect(ctypes.byref(records.Python(id(_dispatch), *functions)))
-    ctypes.pythonapi.Py_AtExit(kernel.disconnect)
+    shutdown.keep_for_ever((_dispatch, _postpone))
+    python = ctypes.byref(records.Python(id(_dispatch), id(_postpone), *functions))
+    kernel.connect(python)
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=functools.partial(kernel.connect, python))
+    shutdown.prepare()

@@ -1,9 +1,6 @@
 """What everything in one arena shares: the kernel's arena, the ledger, the lock and the records."""
 
-import atexit
 import ctypes
-import gc
-import os
 import threading
 import weakref
 from collections.abc import Callable
@@ -14,6 +11,7 @@ from ..errors import ClosedError, StateError
 from ..interrupts import complete
 from ..kernel import records
 from ..kernel.library import kernel
+from ..locks import new_lock, without_python_collector
 from ..memory.chunks import Chunk
 from ..memory.ledger import Ledger
 from ..memory.system import system
@@ -21,13 +19,26 @@ from .trackers import Tracker
 
 T = TypeVar("T")
 
-_registry_lock = threading.RLock()
-_open_heaps: "weakref.WeakValueDictionary[int, Heap]" = weakref.WeakValueDictionary()
+# Each use is one operation of the dict's, which has a lock of its own where there is no GIL.
+_open_heaps: "dict[int, weakref.ref[Heap]]" = {}
+
+
+class _Openings(threading.local):
+    """While `closers` is a list, it learns how to close each thing that this thread opens."""
+
+    closers: list[Callable[[], object]] | None = None
+
+    def note(self, close: Callable[[], object]) -> None:
+        if self.closers is not None:
+            self.closers.append(close)
+
+
+openings = _Openings()
 
 
 class Heap:
     def __init__(self, first: Chunk, top_down: bool, tracker: Tracker) -> None:
-        self.lock = threading.RLock()
+        self.lock = new_lock()
         self.busy = False  # the lock's owner is inside `exclusively`
         self.closed = False
         self.tracker = tracker
@@ -42,8 +53,8 @@ class Heap:
     def open(self) -> None:
         first = self.ledger.chunks[0]
         first.open()
-        with _registry_lock:
-            _open_heaps[self.address] = self
+        openings.note(self.owner.close)
+        _open_heaps[self.address] = weakref.ref(self)
         kernel.open(self.address, first.workspace, self.tracker.code, system.PAGE_SIZE)
         self.ledger.publish_newest()
 
@@ -62,16 +73,12 @@ class Heap:
                     "The arena is in the middle of its own work, so a root scanner or signal "
                     "handler cannot allocate from it, collect it or change it now."
                 )
-            collecting = gc.isenabled()
+            self.check_open()
             try:
-                gc.disable()
                 self.busy = True
-                self.check_open()
-                return work(*arguments)
+                return without_python_collector(work, *arguments)
             finally:
                 self.busy = False
-                if collecting:
-                    gc.enable()
 
     def figures(self, history: records.History | None = None) -> records.Figures:
         figures = records.Figures()
@@ -84,8 +91,7 @@ class Heap:
         kernel.close(self.address)
         for resource in reversed(list(self.resources.values())):
             resource._dispose()
-        with _registry_lock:
-            _open_heaps.pop(self.address, None)
+        _open_heaps.pop(self.address, None)
 
 
 class HasHeap(Protocol):
@@ -100,13 +106,12 @@ def heap_of(arena: HasHeap) -> Heap:
 
 
 def open_heaps() -> list[Heap]:
-    with _registry_lock:
-        return list(_open_heaps.values())
+    return list(filter(None, map(heap_at, _open_heaps.copy())))
 
 
 def heap_at(address: int) -> Heap | None:
-    with _registry_lock:
-        return _open_heaps.get(address)
+    reference = _open_heaps.get(address)
+    return reference() if reference else None
 
 
 class Resource:
@@ -132,6 +137,7 @@ class Resource:
             if used._heap is not self._heap:
                 raise ValueError(f"The {used._noun} belongs to another arena.")
         self._check_new()
+        openings.note(self.close)
         try:
             self._heap.resources[self._address] = self
             for used in self._uses:
@@ -195,38 +201,3 @@ class Resource:
 
     def __repr__(self) -> str:
         return f"<vmarena {self._noun} at {self._address:#x}{', closed' * self.closed}>"
-
-
-# A child inherits each heap between two operations, never within one.
-_held_for_fork = threading.local()
-
-
-def _before_fork() -> None:
-    held = _held_for_fork.locks = []
-    while True:  # a heap's lock comes before the registry's, and heaps may open meanwhile
-        for lock in [heap.lock for heap in open_heaps() if heap.lock not in held]:
-            lock.acquire()
-            held.append(lock)
-        _registry_lock.acquire()
-        if all(heap.lock in held for heap in open_heaps()):
-            held.append(_registry_lock)
-            return
-        _registry_lock.release()
-
-
-def _after_fork() -> None:
-    while _held_for_fork.locks:
-        _held_for_fork.locks.pop().release()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=_before_fork, after_in_parent=_after_fork, after_in_child=_after_fork
-    )
-
-
-@atexit.register
-def _outlive_interpreter() -> None:
-    """Daemon threads and C threads may go on using their arenas while the interpreter ends."""
-    for heap in open_heaps():
-        ctypes.pythonapi.Py_IncRef(ctypes.py_object(heap))

@@ -18,6 +18,7 @@ SIGNATURES = {
     "probe_tracker": "tpw",
     "table": "p",
     "connect": "vp",
+    "bar_other_threads": "w",
     "disconnect": "v",
     "arena_size": "w",
     "workspace_size": "w",

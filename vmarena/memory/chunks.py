@@ -6,7 +6,6 @@ derived from it, so no interruption can put two accounts out of step.
 
 import ctypes
 import re
-import threading
 import weakref
 from collections.abc import Iterator
 
@@ -14,6 +13,7 @@ from ..checks import round_up
 from ..interrupts import complete
 from ..kernel import records
 from ..kernel.constants import BITMAPS_SIZE, BLOCK_SIZE, DESCRIPTOR_SIZE, SPARE, UNCOMMITTED
+from ..locks import new_lock
 from .system import system
 
 # Bytes per block in the tables that stay committed: owners, tracking and descriptors.
@@ -22,8 +22,8 @@ BLOCK_COST = BLOCK_SIZE + BITMAPS_SIZE + sum(_DENSE_TABLES)
 
 Run = tuple[int, int]  # a first block, and the one after the last
 
-_claims: "weakref.WeakSet[Chunk]" = weakref.WeakSet()  # the chunks of clients' memory
-_claims_lock = threading.RLock()
+_claims: "set[weakref.ref[Chunk]]" = set()  # the chunks of clients' memory
+_claims_lock = new_lock()
 
 
 class Chunk:
@@ -119,10 +119,10 @@ class Chunk:
     def claim(self) -> None:
         """No two arenas overlap."""
         with _claims_lock:
-            for other in _claims:
+            for other in filter(None, [claim() for claim in _claims.copy()]):
                 if other.start < self.start + self.size and self.start < other.start + other.size:
                     raise ValueError(f"The memory at {self.start:#x} is already an arena's.")
-            _claims.add(self)
+            _claims.add(weakref.ref(self, _claims.discard))
 
     def open(self) -> None:
         if self._workspace_size:
@@ -143,11 +143,13 @@ class Chunk:
 
     def commit(self, first: int, stop: int) -> None:
         """Make these uncommitted blocks spare."""
-        self._committed = None
-        self._describe(stop)
-        self._commit_pages(*self._bitmaps(*self._around(first, stop)))
-        self._commit_pages(*self._blocks(first, stop))
-        ctypes.memset(self.record.owners + first, SPARE, stop - first)
+        try:
+            self._describe(stop)
+            self._commit_pages(*self._bitmaps(*self._around(first, stop)))
+            self._commit_pages(*self._blocks(first, stop))
+            ctypes.memset(self.record.owners + first, SPARE, stop - first)
+        finally:
+            self._committed = None  # last, as a signal handler may have read it meanwhile
 
     def decommit(self, first: int, stop: int) -> None:
         """Make these spare blocks uncommitted. If the system refuses, they stay spare."""
@@ -157,9 +159,9 @@ class Chunk:
         high -= group * any(self.owners_between(stop, high))
 
         def work() -> None:
-            self._committed = None
             self._decommit_pages(*self._blocks(first, stop))
             ctypes.memset(self.record.owners + first, UNCOMMITTED, stop - first)
+            self._committed = None
             if high > low:
                 self._decommit_pages(*self._bitmaps(low, high))
 
@@ -170,7 +172,7 @@ class Chunk:
         if any(self._within(keep)):
             return False
         with _claims_lock:
-            _claims.discard(self)
+            _claims.discard(weakref.ref(self))
         self.loan = None
         return True
 

@@ -4,6 +4,7 @@
 
 #include <dlfcn.h>
 #include <pthread.h>
+#include <time.h>
 
 _Static_assert(sizeof(pthread_mutex_t) <= sizeof(os_lock), "a lock holds a mutex");
 
@@ -27,6 +28,10 @@ void os_lock_acquire(os_lock *lock) {
 
 void os_lock_release(os_lock *lock) {
     pthread_mutex_unlock((pthread_mutex_t *)lock);
+}
+
+void os_nap(void) {
+    nanosleep(&(struct timespec){0, 10 * 1000 * 1000}, NULL);
 }
 
 os_thread *platform_current(void) {

@@ -22,3 +22,7 @@ uint64_t os_now(void) {
     uint64_t ticks = (uint64_t)counter.QuadPart, per_second = (uint64_t)frequency.QuadPart;
     return ticks / per_second * 1000000000u + ticks % per_second * 1000000000u / per_second;
 }
+
+void os_nap(void) {
+    Sleep(10);
+}
