@@ -1,15 +1,15 @@
 """Tracing every arena, because the environment or a C client's telemetry filter asks for it."""
 
 import os
-import threading
 
 from ..collector.control import Control
 from ..collector.heap import open_heaps
+from ..locks import new_lock
 from .traces import Trace
 
 DEFAULT_PATH = "vmarena-trace.json"
 
-_lock = threading.Lock()
+_lock = new_lock()
 _filter = 0
 
 

@@ -8,7 +8,6 @@ import atexit
 import contextlib
 import itertools
 import os
-import threading
 import warnings
 from typing import Any
 
@@ -17,6 +16,7 @@ from ..collector.heap import Resource, open_heaps
 from ..kernel import records
 from ..kernel.constants import EVENT_MAJOR, EVENT_SLICE, EVENTS
 from ..kernel.library import kernel
+from ..locks import new_lock
 from ..memory.limits import process_memory
 
 FORMAT_VERSION = 1
@@ -25,7 +25,7 @@ PAUSE_NAMES = ("minor", "slice", "major", "full", "compact")  # by VMK_EVENT_
 _OPENING = b'{"otherData": {"format": "vmarena", "version": %d}, "traceEvents": [' % FORMAT_VERSION
 _CLOSING = b"\n]}\n"
 
-_lock = threading.RLock()
+_lock = new_lock()
 _arena_numbers = itertools.count(1)
 
 

@@ -3,7 +3,6 @@
 import ctypes
 import operator
 import sys
-import threading
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeVar, overload
@@ -11,6 +10,7 @@ from typing import Any, TypeVar, overload
 from .. import checks
 from ..kernel.constants import EXACT, LEAF
 from ..kernel.library import kernel
+from ..locks import new_lock
 from .handles import ARRAY_HEADER, WORD, PlainHandle, Shape
 from .kinds import Kind, Scalar, fast_converter, item_kind
 from .store import Store, check_alive
@@ -53,7 +53,7 @@ class ArrayShape(Shape):
 
 
 _shapes: "weakref.WeakValueDictionary[Kind, ArrayShape]" = weakref.WeakValueDictionary()
-_shapes_lock = threading.RLock()
+_shapes_lock = new_lock()
 
 
 def array_shape(item_type: Any) -> ArrayShape:

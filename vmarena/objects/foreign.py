@@ -13,6 +13,7 @@ from typing import Any
 from ..kernel import records
 from ..kernel.constants import LEAF, NOTICE_DEATH, NOTICE_FINAL
 from ..kernel.library import kernel
+from ..locks import new_lock
 from .handles import WORD, Handle, Shape
 from .store import Store
 
@@ -38,7 +39,7 @@ class Foreign:
         self.before_adding: Callable[[], None] = lambda: None
         self.find_lent: Callable[[int], Any] | None = None  # while the cycle collector has some
         self._late: list[int] = []  # tokens that died while their payloads were lent
-        self._lock = threading.RLock()
+        self._lock = new_lock()
         self._serials = itertools.count(1)
         self._delivering = threading.local()
 

@@ -7,7 +7,6 @@ Python. It declares no ctypes fields, so its buffer is empty and gives no way to
 import contextlib
 import ctypes
 import sys
-import threading
 import types
 import typing
 import weakref
@@ -15,6 +14,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NoReturn, dataclass_transform
 
 from ..errors import ClosedError
+from ..locks import new_lock
 from .handles import HANDLE_SLOTS, Handle
 from .kinds import Reference, Referent, Scalar, fast_converter
 from .layout import Field, StructShape, lay_out
@@ -23,7 +23,7 @@ _StructureType: Any = type(ctypes.Structure)
 _set_plainly: Any = ctypes.Structure.__setattr__
 _addressof = ctypes.addressof
 
-_lock = threading.RLock()
+_lock = new_lock()
 # The names that each class with an unresolved annotation can see, beside its module's.
 _waiting: "weakref.WeakKeyDictionary[type, dict[str, Any]]" = weakref.WeakKeyDictionary()
 
