@@ -22,10 +22,10 @@ from .kernel.library import kernel
 from .memory.ledger import DEFAULT_SPARE_LIMIT, Ledger
 from .objects import closing
 from .objects.arrays import Array, new_array
-from .objects.cycles import CycleCollector
 from .objects.foreign import Foreign
 from .objects.handles import Handle
 from .objects.makers import Makers
+from .objects.pressure import Pressure
 from .objects.store import Store, checked_handle
 from .objects.structs import Struct
 
@@ -44,11 +44,11 @@ class Arena:
     __slots__ = (
         "__weakref__",
         "_control",
-        "_cycles",
         "_engine",
         "_foreign",
         "_heap",
         "_makers",
+        "_pressure",
         "_store",
     )
 
@@ -86,8 +86,7 @@ class Arena:
             self._store = Store(self)
             self._makers = Makers(self._store)
             self._foreign = heap.services[Foreign] = Foreign(self._store)
-            self._cycles = CycleCollector(self._store, self._foreign)
-            self._foreign.before_adding = self._cycles.relieve
+            self._pressure = Pressure(self._store)
             self._engine.after_work.append(self._foreign.deliver)
             self._control.check = lambda context: verify.verify(heap, context)
             heap.open()
@@ -280,7 +279,7 @@ class Arena:
         self._collect(0)
 
     def _collect(self, context: int) -> None:
-        self._cycles.collect(context)
+        self._pressure.collect_cycles(context)
         self._engine.run(self._control.collect, context)
 
     def start_collect(self) -> None:
@@ -294,6 +293,8 @@ class Arena:
 
     def _step(self, interval: float, multiplier: float, context: int) -> bool:
         times = checks.amount(interval, "interval"), checks.amount(multiplier, "multiplier")
+        if self._pressure.use_idle_time(times[0] * times[1], context):
+            return True
         return self._engine.run(self._control.step, *times, context)
 
     # ---- Roots ----

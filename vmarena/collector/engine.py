@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
+from ..errors import CommitLimitError, ResourceError
 from .control import Control, State
 from .heap import Heap
 from .supply import supply
@@ -17,6 +18,8 @@ class Engine:
         self.heap = heap
         self.control = Control(heap, pause_time)
         self.after_work: list[Callable[[], object]] = []  # run under no lock
+        # Follows each supply, given its context and whether it failed. True if it freed something.
+        self.make_room: Callable[[int, bool], bool] = lambda context, has_failed: False
         self._holds: dict[object, State] = {}
         self._state_before_holds = State.UNCLAMPED
 
@@ -38,7 +41,13 @@ class Engine:
                 RuntimeWarning,
                 stacklevel=5,
             )
-        self.run(supply, control, need, space, size, context, bool(context))
+        try:
+            self.run(supply, control, need, space, size, context, bool(context))
+        except (CommitLimitError, ResourceError):
+            if not self.make_room(context, True):
+                raise
+        else:
+            self.make_room(context, False)
 
     def _has_outgrown_parking(self, request: int) -> bool:
         figures, warn_at = self.heap.figures(), self.control.warn_at

@@ -17,6 +17,7 @@ from operator import attrgetter
 from typing import Any
 
 from ..collector.control import Control
+from ..interrupts import complete
 from ..kernel import records
 from ..kernel.constants import DO_FULL, DO_SURVEY
 from .foreign import foreign_of
@@ -48,39 +49,47 @@ def _address_of(words: "array[int]") -> int:
     return words.buffer_info()[0]
 
 
+def _set_mirror(handle: Any, mirror: Any) -> None:
+    type(handle)._vm_mirror.__set__(handle, mirror)
+
+
 class _Mirror:
-    """Holds a handle for its pin, or a payload for its box."""
+    """Holds a handle for its pin, and its object's node; or a payload for its box, and no node."""
 
     __slots__ = ("held", "key", "node", "rescue")
 
     # A method written in Python could be cut short by Ctrl-C.
     __del__ = property(attrgetter("rescue"))
 
-    def __init__(self, key: int, held: Any, node: list[Any] | None, dead: list[Any]) -> None:
+    def __init__(self, key: int, held: Any, node: Any, dead: list[Any]) -> None:
         self.key, self.held, self.node = key, held, node
         self.rescue: Any = partial(dead.append, self)
 
 
 class Trial:
-    """All but `judge` and `touch` need the heap exclusively."""
+    """All but `touch` need the heap exclusively."""
 
     def __init__(self, store: Store, pins: list[int], context: int) -> None:
         self._store, self._context = store, context
         self._control: Control = store.engine.control
         self._pins = pins
         self._edges = array("Q")
-        self.boxes: dict[int, int] = {}  # those that the roots do not reach, by token
+        # The addresses of those that the roots do not reach, by token; 0 for one that has died.
+        self.boxes: dict[int, int] = {}
         self.edge_count = 0
+        self.is_lent = False
         self._node_ids: dict[int, int] = {}  # by address
-        self._mirror_ids: dict[tuple[int, bool], int] = {}  # by pin and False, or token and True
+        self._mirror_ids: list[int] = []
+        self._in_hand: list[Any] = []  # the mirror, until it is let go
         self._returned: list[_Mirror] = []
         self._kept: list[Any] = []
         self._dead: list[_Mirror] = []
         self._touched: set[int] = set()
-        self.dead_pins: list[int] = []
+        self._dead_pins: list[int] = []
+        self.dead_handles: list[Any] = []  # held, so that their pins cannot pass to others
         self.dead_tokens: list[int] = []
 
-    def _inquire(self, action: int, pins: list[int], watched: "array[int]") -> records.Inquiry:
+    def _inquiry(self, pins: list[int], watched: "array[int]") -> records.Inquiry:
         addresses, pinned = array("Q", pins), array("Q", pins)
         inquiry = records.Inquiry(
             _address_of(addresses),
@@ -91,7 +100,7 @@ class Trial:
             _address_of(self._edges),
             len(self._edges) // 2,
         )
-        self._control.flip(action, ctypes.addressof(inquiry), self._context)
+        inquiry.arrays = addresses, pinned, watched
         return inquiry
 
     def survey(self, most_edges: int) -> bool:
@@ -99,10 +108,12 @@ class Trial:
         self._control.pins.sweep_all()
         self._edges = array("Q", bytes(16 * most_edges))
         watched = array("Q", bytes(16 * (len(foreign_of(self._store).payloads) + 1024)))
-        inquiry = self._inquire(DO_SURVEY, self._pins, watched)
+        inquiry = self._inquiry(self._pins, watched)
+        self._control.flip(DO_SURVEY, ctypes.addressof(inquiry), self._context)
         self.edge_count = inquiry.edge_count
         del self._edges[2 * inquiry.edge_count :], watched[2 * inquiry.watched_count :]
-        self.boxes = dict(zip(watched[::2], watched[1::2], strict=True))
+        self.boxes = dict.fromkeys(foreign_of(self._store).noticed, 0)
+        self.boxes.update(zip(watched[::2], watched[1::2], strict=True))
         return bool(inquiry.succeeded)
 
     def lend(self) -> None:
@@ -110,66 +121,76 @@ class Trial:
         holders, foreign = self._store.pins.holders, foreign_of(self._store)
         sources, targets = self._edges[::2], self._edges[1::2]
         nodes: dict[int, list[Any]] = {target - 1: [] for target in targets if target & 1}
+        mirrors: list[_Mirror] = []
+        self._in_hand = [nodes, mirrors]
         for i in range(len(self._pins), len(targets)):
             if (node := nodes.get(targets[i] & ~1)) is not None:
                 nodes.get(sources[i], self._kept).append(node)
-        mirrors = []
         for pin, target in zip(self._pins, targets, strict=False):
-            mirrors.append(_Mirror(pin, holders[pin], nodes.get(target & ~1, []), self._dead))
+            mirrors.append(_Mirror(pin, holders[pin], nodes.get(target & ~1, ()), self._dead))
         for token in self.boxes.keys() & foreign.payloads.keys():
             mirrors.append(_Mirror(token, foreign.payloads[token], None, self._dead))
             nodes.get(self.boxes[token], []).append(mirrors[-1])
-        self._node_ids = {address: id(node) for address, node in nodes.items()}
-        self._mirror_ids = {(mirror.key, mirror.node is None): id(mirror) for mirror in mirrors}
-        foreign.find_lent = lambda token: _from_ids([self._mirror_ids[token, True]])[0].held
+        self._node_ids = dict(zip(nodes, map(id, nodes.values()), strict=True))
+        self._kept += [nodes[address] for address in self._touched & nodes.keys()]
+        self._mirror_ids = list(map(id, mirrors))
+        lent = {mirror.key: id(mirror) for mirror in mirrors if mirror.node is None}
+        foreign.find_lent = lambda token: _from_ids([lent[token]])[0].held
         for mirror in mirrors:
             if mirror.node is None:
                 del foreign.payloads[mirror.key]
             else:
-                object.__setattr__(mirror.held, "_vm_mirror", mirror)
+                _set_mirror(mirror.held, mirror)
                 holders[mirror.key] = None
 
     def touch(self, address: int) -> None:
         """The survey is out of date about this object, so all that it reached then is kept."""
         with self._store.heap.lock:
-            self._touched.add(address)
+            self._touched.add(address := address & ~1)
             if address in self._node_ids:
-                self._kept += _from_ids([self._node_ids[address]])
+                self._kept += _from_ids([self._node_ids.pop(address)])
 
-    def judge(self, region: list[Any]) -> None:
-        """Under no lock, as finalizers run. This empties `region`, which must be the only list."""
+    def let_go(self, region: list[Any]) -> None:
+        """Leave Python's next collection to judge. This empties `region`, the only such list."""
         _make_young(region)
         region.clear()
-        gc.collect(0)
+        self._in_hand, self.is_lent = [], True
 
     def take_back(self) -> None:
         """Undo `lend`. It may be repeated."""
         holders, foreign = self._store.pins.holders, foreign_of(self._store)
-        nodes = _from_ids(self._node_ids.values())
         if self._mirror_ids:
-            self._returned = _from_ids(self._mirror_ids.values())
-            for mirror in self._returned:
+            self._returned = mirrors = _from_ids(self._mirror_ids)
+            for mirror in mirrors:
                 (foreign.payloads if mirror.node is None else holders)[mirror.key] = mirror.held
-            self.dead_pins = [mirror.key for mirror in self._dead if mirror.node is not None]
+            dead = [mirror for mirror in self._dead if mirror.node is not None]
+            self._dead_pins = [mirror.key for mirror in dead]
+            self.dead_handles = [mirror.held for mirror in dead]
             self.dead_tokens = [mirror.key for mirror in self._dead if mirror.node is None]
-        self._mirror_ids, self._node_ids, foreign.find_lent = {}, {}, None
+        self._mirror_ids, self._node_ids, foreign.find_lent = [], {}, None
         for mirror in self._returned:
             if mirror.node is not None:
-                object.__setattr__(mirror.held, "_vm_mirror", None)
-            mirror.held, mirror.node, mirror.rescue = None, None, int
-        deque(map(list.clear, chain(nodes, (self._kept, self._dead, self._returned))), maxlen=0)
+                _set_mirror(mirror.held, None)
+            mirror.node, mirror.held, mirror.rescue = None, None, int
+        self._in_hand, self._returned, self._kept = [], [], []
+        self._dead.clear()
 
     def execute(self) -> bool:
         """Collect without the dead handles' pins, unless a dead box turns out to be reachable: the
         Python garbage can be reached in no other way. True if the pins were dropped."""
-        boxes = [self.boxes[token] for token in self.dead_tokens]
-        pins = self._store.pins
-        if not self._touched.isdisjoint(boxes):
+        boxes = {token: self.boxes[token] for token in self.dead_tokens if self.boxes[token]}
+        if not self._touched.isdisjoint(boxes.values()):
             return False
-        watched = array("Q", chain.from_iterable(zip(self.dead_tokens, boxes, strict=True)))
-        inquiry = self._inquire(DO_FULL, self.dead_pins, watched)
+        inquiry = self._inquiry(self._dead_pins, array("Q", chain.from_iterable(boxes.items())))
+
+        def close_handles() -> None:
+            for handle in self.dead_handles if inquiry.succeeded else ():
+                handle._vm_close()
+
+        try:
+            self._control.flip(DO_FULL, ctypes.addressof(inquiry), self._context)
+        finally:
+            complete(close_handles)
         if inquiry.succeeded:
-            for pin in self.dead_pins:
-                pins.holders[pin]._vm_close()
-            pins.release(self.dead_pins)
+            self._store.pins.release(self._dead_pins)
         return bool(inquiry.succeeded)

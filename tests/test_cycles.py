@@ -1,0 +1,429 @@
+"""Python objects held natively, and cycles through both heaps."""
+
+import contextlib
+import gc
+import os
+import sys
+import threading
+import weakref
+from collections import Counter
+
+import pytest
+from support.cycles import Link, Mortal, Owner, chain_of_links, dropped_cycle
+from support.programs import ROOT, run_python
+
+import vmarena as va
+from vmarena.objects import cycles, foreign, region, trial
+
+
+def test_a_payload_lives_as_long_as_its_holder(arena):
+    class Payload:
+        pass
+
+    link, items = arena.new(Link, owner=Payload()), arena.array(object, [Payload(), None])
+    first, second = weakref.ref(link.owner), weakref.ref(items[0])
+    arena.collect()
+    assert link.owner is first() is not None and items[:] == [second(), None] != [None, None]
+    items[0] = 5
+    del link
+    arena.collect()
+    assert first() is None and second() is None and items[0] == 5
+
+
+def test_only_the_dropped_cycle_is_freed(arena):
+    kept, dropped = Owner(arena), dropped_cycle(arena)
+    by_link = Owner(arena).link
+    native = va.weakref(dropped().link)
+    arena.collect()
+    assert dropped() is None and native() is None
+    assert kept.link.owner is kept and by_link.owner.link == by_link
+
+
+@pytest.mark.parametrize("extra", [lambda arena: arena, lambda arena: arena.new, lambda _: sys])
+def test_a_cycle_may_refer_to_the_arena_or_a_module(arena, extra):
+    cycle = dropped_cycle(arena, extra=extra(arena))
+    arena.collect()
+    assert cycle() is None
+
+
+def test_cycles_through_generators_tracebacks_and_classes_are_freed(arena):
+    closed = []
+
+    def generator(link):
+        try:
+            yield
+        finally:
+            closed.append(link.next)
+
+    def make():
+        first, second, third = (arena.new(Link) for _ in range(3))
+        first.owner = generator(first)
+        next(first.owner)
+        try:
+            raise ValueError
+        except ValueError as error:
+            second.owner = error
+        third.owner = type("Local", (), {"link": third})
+        return [va.weakref(link) for link in (first, second, third)]
+
+    links = make()
+    arena.collect()
+    assert [link() for link in links] == [None] * 3 and closed == [None]
+
+
+def test_a_long_alternating_chain_goes_in_one_collect(arena):
+    link = None
+    for _ in range(5000):
+        link = arena.new(Link, owner=[link])
+    arena.collect()
+    assert arena.verify().objects == 10_000
+    del link
+    arena.collect()
+    assert arena.census() == []
+
+
+def test_a_young_holder_that_has_died_does_not_keep_a_cycle(arena):
+    cycle = dropped_cycle(arena)
+    arena.new(Link, owner=cycle())
+    arena.collect()
+    assert cycle() is None
+
+
+def test_pythons_collector_is_left_as_it_was(arena):
+    try:
+        for switch in (gc.disable, gc.enable):
+            switch()
+            cycle = dropped_cycle(arena)
+            arena.collect()
+            assert cycle() is None and gc.isenabled() == (switch is gc.enable)
+    finally:
+        gc.enable()
+
+
+def test_a_cycle_through_two_arenas_lasts_until_one_is_closed(arena):
+    with va.Arena() as other:
+        first, second = arena.new(Link), other.new(Link)
+        first.owner, second.owner = [second], [first]
+        link = va.weakref(first)
+        del first, second
+        arena.collect(), other.collect()
+        assert link().owner[0].owner[0] == link()
+    arena.collect()
+    assert link() is None
+
+
+# ---- Finalizers ----
+
+
+def test_a_finalizer_sees_its_cycle_whole_and_runs_once(arena):
+    seen = []
+    cycle = dropped_cycle(arena, Mortal, last_words=lambda it: seen.append(it.link.owner is it))
+    link = va.weakref(cycle().link)
+    arena.collect()
+    assert seen == [True] and link() is None
+
+
+@pytest.mark.parametrize("way", ["owner", "handle", "field", "native", "payload", "heir"])
+def test_a_finalizer_may_bring_its_cycle_back(arena, way):
+    saved, root, calls = [], arena.new(Link), []
+
+    class Heir:
+        def __del__(self):
+            saved.append(self.owner)
+
+    def leave_an_heir(owner):
+        owner.heir = Heir()
+        owner.heir.owner = owner
+
+    save, find = {
+        "owner": (saved.append, lambda: saved.pop().link),
+        "handle": (lambda it: saved.append(it.link), saved.pop),
+        "field": (lambda it: saved.append(it.link.owner), lambda: saved.pop().link),
+        "native": (lambda it: setattr(root, "next", it.link), lambda: root.next),
+        "payload": (lambda it: setattr(root, "owner", it), lambda: root.owner.link),
+        "heir": (leave_an_heir, lambda: saved.pop().link),
+    }[way]
+    dropped_cycle(arena, Mortal, last_words=lambda it: (calls.append(1), save(it)))
+    bystander = va.weakref(Owner(arena).link)
+    arena.collect()
+    link = find()
+    assert link.owner.link == link and bystander() is None
+    native = va.weakref(link)
+    root.next = root.owner = link = None
+    arena.collect()
+    assert native() is None and calls == [1]
+
+
+def test_a_weak_reference_made_by_a_finalizer_dies_before_the_cycle_is_freed(arena, monkeypatch):
+    late, seen, execute = [], [], trial.Trial.execute
+    monkeypatch.setattr(trial.Trial, "execute", lambda it: (seen.append(late[0]()), execute(it))[1])
+    dropped_cycle(arena, Mortal, last_words=lambda it: late.append(weakref.ref(it)))
+    arena.collect()
+    assert seen == [None] and arena.census() == []
+
+
+def test_in_a_cycle_pythons_finalizers_run_first_and_one_collect_is_enough(arena):
+    order = []
+    cycle = dropped_cycle(arena, Mortal, last_words=lambda _: order.append("python"), name="x")
+    arena.finalize(cycle().link, lambda link: order.append(f"native {link.owner.name}"))
+    arena.collect()
+    assert order == ["python", "native x"] and arena.census() == []
+
+
+def test_outside_a_cycle_the_native_finalizer_runs_first_and_it_takes_two(arena):
+    order = []
+    link = arena.new(Link, owner=Mortal(arena, last_words=lambda _: order.append("python")))
+    arena.finalize(link, lambda _: order.append("native"))
+    del link
+    arena.collect()
+    assert order == ["native"]
+    arena.collect()
+    assert order == ["native", "python"] and arena.census() == []
+
+
+def test_a_native_finalizer_may_bring_a_cycle_back(arena):
+    saved = []
+    arena.finalize(Owner(arena).link, saved.append)
+    arena.collect()
+    assert saved[0].owner.link == saved[0]
+    saved.clear()
+    arena.collect()
+    assert arena.census() == []
+
+
+def test_a_finalizer_may_allocate_and_collect(arena):
+    made = []
+
+    def last_words(_):
+        made.append(Owner(arena))
+        arena.collect()
+
+    links = [va.weakref(Mortal(arena, last_words=last_words).link) for _ in range(3)]
+    arena.collect()
+    assert [link() for link in links] == [None] * 3
+    assert [owner.link.owner is owner for owner in made] == [True] * 3
+
+
+def test_collect_from_within_pythons_collector_loses_nothing(arena):
+    class Collecting:
+        def __del__(self):
+            arena.collect()
+
+    kept, cycle, garbage = Owner(arena).link, dropped_cycle(arena), Collecting()
+    garbage.itself = garbage
+    del garbage
+    gc.collect()
+    assert kept.owner.link == kept and arena.state is va.State.PARKED
+    arena.collect()
+    assert cycle() is None
+
+
+def test_a_finalizer_may_close_the_arena(arena):
+    kept = Owner(arena)
+    links = [dropped_cycle(arena, Mortal, last_words=lambda _: arena.close()) for _ in range(3)]
+    with pytest.raises(va.ClosedError):
+        arena.collect()
+    with pytest.raises(va.ClosedError):
+        _ = kept.link.owner
+    assert gc.isenabled() and [link() for link in links] == [None] * 3
+
+
+# ---- What may happen in the middle ----
+
+
+def at_each_call(action, scene):
+    """Play `scene` over and over. Each time `action` comes just after a different one of the cycle
+    collector's calls, which is where Python would run a signal handler or switch threads."""
+    modules, done = {cycles.__name__, foreign.__name__, trial.__name__}, set()
+
+    def profile(frame, event, _):
+        frame = frame.f_back if event == "return" else frame
+        place = frame.f_code, frame.f_lasti
+        if event != "c_call" and frame.f_globals["__name__"] in modules and place not in done:
+            done.add(place)
+            sys.setprofile(None)
+            action()
+
+    def collect(arena):
+        try:
+            sys.setprofile(profile)
+            arena.collect()
+        finally:
+            sys.setprofile(None)
+
+    count = -1
+    while count < (count := len(done)):
+        scene(collect)
+    assert count > 50
+
+
+def test_ctrl_c_anywhere_loses_nothing_and_leaks_nothing(arena):
+    root = arena.new(Link, owner=Owner(arena))
+
+    def interrupt():
+        fired.append(True)
+        raise KeyboardInterrupt
+
+    def scene(collect):
+        link = va.weakref(Owner(arena).link)
+        try:
+            collect(arena)
+        except KeyboardInterrupt:
+            fired.pop()
+        assert not fired and gc.isenabled()
+        gc.collect(1)
+        arena.collect()
+        assert link() is None and root.owner.link.owner is root.owner
+        assert len(arena._foreign.payloads) == 2
+
+    fired = []
+    at_each_call(interrupt, scene)
+
+
+def test_another_thread_may_close_the_arena_at_any_point():
+    def close():
+        if not arenas[-1]._heap.busy:
+            arenas[-1].close()
+
+    def scene(collect):
+        arenas[:] = [arena := va.Arena()]
+        kept, cycle = arena.new(Link, owner=Owner(arena)), dropped_cycle(arena)
+        with contextlib.suppress(va.ClosedError):
+            collect(arena)
+        arena.close()
+        gc.collect(1)
+        assert cycle() is None and "closed" in repr(kept) and gc.isenabled()
+
+    arenas = []
+    at_each_call(close, scene)
+
+
+def test_what_a_weak_reference_gives_at_any_point_stays_usable(arena):
+    def take():
+        taken.append(links[-1]())
+
+    def scene(collect):
+        taken.clear()
+        links[:] = [va.weakref(Owner(arena).link)]
+        collect(arena)
+        assert all(link is None or link.owner.link.owner is link.owner for link in taken)
+        arena.verify()
+
+    links, taken = [], []
+    at_each_call(take, scene)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
+@pytest.mark.parametrize("forker", ["finalizer", "another thread"])
+def test_a_child_forked_during_a_trial_has_every_payload(forker):
+    code = """
+        import gc, os, sys, threading, warnings
+        import vmarena as va
+        from support.cycles import Link, Mortal, Owner, dropped_cycle
+        from vmarena.objects import cycles
+
+        warnings.simplefilter("ignore", DeprecationWarning)
+        arena, children = va.Arena(), []
+        root = arena.new(Link, owner=Owner(arena))
+
+        def check():
+            cycle = dropped_cycle(arena)
+            arena.collect()
+            assert cycle() is None and root.owner.link.owner is root.owner and gc.isenabled()
+            arena.verify()
+            if children == [0]:
+                os._exit(0)
+
+        def fork_here(_=None):
+            children.append(os.fork())
+
+        def fork_in_thread(phase, details):
+            if arena._foreign.find_lent and not children:
+                thread = threading.Thread(target=lambda: (fork_here(), children == [0] and check()))
+                thread.start(), thread.join()
+
+        if sys.argv[1] == "finalizer":
+            dropped_cycle(arena, Mortal, last_words=fork_here)
+        else:
+            collect = gc.collect
+            gc.collect = lambda generation: (fork_in_thread(None, None), collect(generation))
+        arena.collect()
+        check()
+        assert os.waitpid(children[0], 0)[1] == 0
+    """
+    assert run_python(code, forker, env={"PYTHONPATH": str(ROOT / "tests")}).stderr == ""
+
+
+def test_a_clamp_by_another_thread_stops_an_automatic_collection(arena):
+    def clamp(_):
+        thread = threading.Thread(target=arena.clamp)
+        thread.start(), thread.join()
+        flips.append(arena.collections)
+
+    flips = []
+    link = va.weakref(Mortal(arena, last_words=clamp).link)
+    arena.step(1, 10)
+    assert flips == [arena.collections] and link() is not None
+
+
+# ---- Cost, by counting ----
+
+
+@pytest.fixture
+def effort(monkeypatch):
+    """The Python objects searched, the edges mirrored, and the generations collected."""
+    counts = Counter()
+    spread, lend = region.spread, trial.Trial.lend
+
+    def count_spread(*arguments):
+        counts["objects"] += len(found := spread(*arguments))
+        return found
+
+    def count_lend(self):
+        counts.update(edges=self.edge_count, trials=1)
+        lend(self)
+
+    def count_collection(phase, details):
+        if phase == "start":
+            counts["collected"] += sum(
+                len(gc.get_objects(generation)) for generation in range(details["generation"] + 1)
+            )
+
+    monkeypatch.setattr(region, "spread", count_spread)
+    monkeypatch.setattr(trial.Trial, "lend", count_lend)
+
+    def collect(arena):
+        gc.collect()
+        cycle = dropped_cycle(arena)
+        counts.clear()
+        gc.callbacks.append(count_collection)
+        try:
+            arena.collect()
+        finally:
+            gc.callbacks.remove(count_collection)
+        assert cycle() is None and counts["trials"] == 1
+        return counts["objects"] + counts["edges"] + counts["collected"]
+
+    return collect
+
+
+def test_the_rest_of_pythons_heap_costs_nothing(arena, effort, monkeypatch):
+    big = [[] for _ in range(50_000)]
+    assert effort(arena) < 500
+    monkeypatch.setattr(sys, "a_modules_variable", big, raising=False)
+    dropped_cycle(arena, big=big)
+    assert effort(arena) < 500
+
+
+@pytest.mark.parametrize("holder", ["the program", "a live payload", "a dead cycle"])
+def test_a_big_native_graph_is_not_mirrored(arena, effort, holder):
+    last = None if holder == "a dead cycle" else arena.new(Link, owner="a payload at the far end")
+    held = [chain_of_links(arena, 20_000, last)]
+    del last
+    dropped_cycle(arena, big=held[0])
+    if holder == "a live payload":
+        held = arena.new(Link, owner=held)
+    elif holder == "a dead cycle":
+        held = None
+    assert effort(arena) < 500
+    assert (arena.verify().objects > 20_000) == (held is not None)
