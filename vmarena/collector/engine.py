@@ -1,6 +1,7 @@
 """The way in for whatever may collect: it takes the lock, and settles up once that is free."""
 
 import contextlib
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
@@ -11,6 +12,14 @@ from .heap import Heap
 from .supply import supply
 
 T = TypeVar("T")
+
+
+def _level_of_caller() -> int:
+    """The stack level of the nearest frame that is the program's. A maker's has no module."""
+    level, frame = 1, sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__", "vmarena.").startswith("vmarena."):
+        level, frame = level + 1, frame.f_back
+    return level
 
 
 class Engine:
@@ -39,7 +48,7 @@ class Engine:
                 "The arena has doubled in size since collect() left it parked, and nothing is "
                 "collected until release() is called.",
                 RuntimeWarning,
-                stacklevel=5,
+                stacklevel=_level_of_caller(),
             )
         try:
             self.run(supply, control, need, space, size, context, bool(context))

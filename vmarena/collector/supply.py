@@ -51,7 +51,8 @@ def _grow(control: Control, size: int, for_c: bool) -> None:
         wanted = policy.next_budget(plan, figures, request, for_c)
         least = policy.least_budget(plan, figures, request)
         if control.warn_at:  # ask again in time to warn
-            wanted = max(min(wanted, control.warn_at - figures.old - figures.young), least)
+            left = control.warn_at - figures.old - figures.young - figures.manual
+            wanted = max(min(wanted, left + plan.reserve + BLOCK_SIZE), least)
         if not ledger.supply(wanted - figures.budget) and ledger.refusal:
             ledger.supply(least - control.heap.figures().budget)
         plan.at_limit = control.heap.figures().budget < least
