@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from types import TracebackType
-from typing import Any, ParamSpec, Self, TypeVar
+from typing import Any, ParamSpec, Self, SupportsIndex, TypeVar, overload
 
 from . import checks
 from .checks import Size
@@ -21,6 +21,7 @@ from .kernel.constants import ROOT_AREA, ROOT_FORMAT
 from .kernel.library import kernel
 from .memory.ledger import DEFAULT_SPARE_LIMIT, Ledger
 from .objects import closing
+from .objects.abandoned import close_after_collection
 from .objects.arrays import Array, new_array
 from .objects.foreign import Foreign
 from .objects.handles import Handle
@@ -126,8 +127,8 @@ class Arena:
         self.close()
 
     def __del__(self, is_finalizing: Callable[[], bool] = sys.is_finalizing) -> None:
-        if hasattr(self, "_heap") and not is_finalizing():
-            self.close()
+        if hasattr(self, "_heap") and not self._heap.closed and not is_finalizing():
+            close_after_collection(self.close)
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         raise TypeError("cannot pickle or copy an arena: its memory belongs to this process")
@@ -146,9 +147,13 @@ class Arena:
         """Make a Struct, with its fields given by name."""
         return self._makers[cls](*args, **fields)  # type: ignore[index, no-any-return]
 
-    def array(self, item: type[T] | Any, length: int | Iterable[T], /) -> Array[T]:
+    @overload
+    def array(self, item: type[T], length: SupportsIndex | Iterable[Any], /) -> Array[T]: ...
+    @overload
+    def array(self, item: object, length: SupportsIndex | Iterable[Any], /) -> Array[Any]: ...
+    def array(self, item: Any, length: SupportsIndex | Iterable[Any], /) -> Array[Any]:
         """Make an array of zeros or Nones; or, given items in place of a length, of those."""
-        array: Array[T] = new_array(self._store, item, length)
+        array: Array[Any] = new_array(self._store, item, length)
         return array
 
     def from_address(self, address: int) -> Any:

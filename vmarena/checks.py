@@ -14,6 +14,8 @@ _SIZE = re.compile(r"\s*(\d+)(?:\.(\d+))?\s*(?:([kmgt])(ib|b|i)?|b)?\s*", re.IGN
 
 def word(value: Any, what: str) -> int:
     """An integer that fits an unsigned machine word."""
+    if type(value) is int and 0 <= value <= WORD_MAX:
+        return value
     if isinstance(value, bool) or not hasattr(value, "__index__"):
         raise TypeError(f"{what} must be an int, not {type(value).__name__}")
     number = operator.index(value)
@@ -70,8 +72,8 @@ def round_up(number: int, unit: int) -> int:
 
 
 def pretty_size(count: float) -> str:
-    for unit in ("bytes", "KiB", "MiB", "GiB"):
+    for unit in ("bytes", "KiB", "MiB", "GiB", "TiB", "PiB"):
         if count < 1024:
             return f"{round(count, 1):g} {unit}"
         count /= 1024
-    return f"{round(count, 1):g} TiB"
+    return f"{round(count, 1):g} EiB"

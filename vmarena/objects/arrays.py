@@ -1,21 +1,23 @@
 """Arrays of a fixed length, of scalars or of anything else that a field may hold."""
 
+import contextlib
 import ctypes
 import operator
 import sys
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, TypeVar, overload
+from typing import Any, NoReturn, TypeVar, overload
 
 from .. import checks
 from ..kernel.constants import EXACT, LEAF
 from ..kernel.library import kernel
 from ..locks import new_lock
-from .handles import ARRAY_HEADER, WORD, PlainHandle, Shape
-from .kinds import Kind, Scalar, fast_converter, item_kind
+from .handles import ARRAY_HEADER, WORD, Handle, PlainHandle, Shape
+from .kinds import Kind, Scalar, item_kind
 from .store import Store, check_alive
 
 T = TypeVar("T")
+H = TypeVar("H", bound=Handle)
 
 _WRITABLE = 0x200
 _view_of_memory = ctypes.PYFUNCTYPE(
@@ -27,7 +29,7 @@ def _as_items(memory: memoryview, item: Scalar) -> Any:
     code: Any = item.code
     if not memory.nbytes:  # which cannot be cast
         return memoryview(bytearray(item.size)).cast(code)[:0]
-    return memory.cast("B").cast(code)
+    return memory.cast(code) if memory.format == "B" else memory.cast("B").cast(code)
 
 
 class ArrayShape(Shape):
@@ -37,8 +39,7 @@ class ArrayShape(Shape):
         self.item = item
         name, rank = f"Array[{item.name}]", LEAF if isinstance(item, Scalar) else EXACT
         self.what = f"an item of {name}"
-        if isinstance(item, Scalar):
-            self.convert = fast_converter(item, self.what)
+        self.usual: Any = item.usual if isinstance(item, Scalar) else (None, 0, 0)
         super().__init__(name, rank, ARRAY_HEADER, item.size)
 
     def wrap(self, store: Any, pin: int, address: int) -> Any:
@@ -78,6 +79,7 @@ class Array(PlainHandle, Sequence[T]):
 
     def _vm_close(self) -> None:
         super()._vm_close()
+        self._length = 0  # so that no index takes a short cut
         if self._view is not None:
             self._view.release()
 
@@ -94,32 +96,66 @@ class Array(PlainHandle, Sequence[T]):
             raise IndexError(f"index {position} is out of range for an array of {length}")
         return position % length
 
-    def _slot(self, position: int) -> int:
-        return self._vm_address + ARRAY_HEADER + WORD * position
+    # References are None at first, and the overloads on `self` tell a type checker so.
 
+    @overload  # type: ignore[override]
+    def __getitem__(self: "Array[H]", index: int) -> H | None: ...
     @overload
     def __getitem__(self, index: int) -> T: ...
     @overload
+    def __getitem__(self: "Array[H]", index: slice) -> list[H | None]: ...
+    @overload
     def __getitem__(self, index: slice) -> list[T]: ...
-    def __getitem__(self, index: int | slice) -> Any:
-        if isinstance(index, slice):
-            return [self[position] for position in range(len(self))[index]]
-        if not isinstance(self._item, Scalar):
-            return self._item.load(self._vm_store, self._slot(self._position(index)))
+    def __getitem__(self, index: Any) -> Any:
+        if type(index) is not int or not 0 <= index < self._length:
+            if isinstance(index, slice):
+                return list(self._items(range(len(self))[index]))
+            index = self._position(index)
+        if self._view is None:
+            slot = self._vm_address + ARRAY_HEADER + WORD * index
+            return self._item.load(self._vm_store, slot)  # type: ignore[union-attr]
         try:
             return self._view[index]
-        except (IndexError, TypeError, ValueError):
-            return self._view[self._position(index)]  # which explains
+        except ValueError:  # the view has been released
+            check_alive(self)
+            raise
+
+    def _items(self, positions: range) -> Iterator[Any]:
+        """A generator, whose frame keeps this handle and so the memory."""
+        try:
+            yield from map((self if self._view is None else self._view).__getitem__, positions)
+        except ValueError:
+            check_alive(self)
+            raise
 
     @overload
-    def __setitem__(self, index: int, value: T | None) -> None: ...
+    def __iter__(self: "Array[H]") -> Iterator[H | None]: ...
     @overload
-    def __setitem__(self, index: slice, value: Iterable[T | None]) -> None: ...
-    def __setitem__(self, index: int | slice, value: Any) -> None:
-        if not isinstance(index, slice):
-            self._put(self._position(index), self._encode(value))
-            return
-        positions, encoded = range(len(self))[index], [self._encode(item) for item in value]
+    def __iter__(self) -> Iterator[T]: ...
+    def __iter__(self) -> Iterator[Any]:
+        return self._items(range(len(self)))
+
+    @overload
+    def __setitem__(self: "Array[H]", index: int, value: H | None) -> None: ...
+    @overload
+    def __setitem__(self, index: int, value: T) -> None: ...
+    @overload
+    def __setitem__(self: "Array[H]", index: slice, value: Iterable[H | None]) -> None: ...
+    @overload
+    def __setitem__(self, index: slice, value: Iterable[T]) -> None: ...
+    def __setitem__(self, index: Any, value: Any) -> None:
+        if type(index) is not int or not 0 <= index < self._length:
+            if isinstance(index, slice):
+                self._replace(range(len(self))[index], value)
+                return
+            index = self._position(index)
+        self._put(index, self._encode(value))
+
+    def __delitem__(self, index: Any) -> NoReturn:
+        raise TypeError("an array cannot change length, so its items cannot be deleted")
+
+    def _replace(self, positions: range, items: Iterable[Any]) -> None:
+        encoded = list(map(self._encode, items))
         if len(encoded) != len(positions):
             raise ValueError(
                 f"an array cannot change length: {len(encoded)} items for {len(positions)} places"
@@ -128,18 +164,22 @@ class Array(PlainHandle, Sequence[T]):
             self._put(position, item)
 
     def _encode(self, value: Any) -> Any:
+        usual, low, high = self._shape.usual
+        if type(value) is usual and low <= value <= high:
+            return value
         if isinstance(self._item, Scalar):
-            return self._shape.convert(value)
+            return self._item.convert(value, self._shape.what)
         return self._item.encode(self._vm_store, value, self._shape.what)
 
     def _put(self, position: int, encoded: Any) -> None:
         if self._view is None:
-            self._vm_store.store(self._slot(position), encoded)
-        else:
+            self._vm_store.store(self._vm_address + ARRAY_HEADER + WORD * position, encoded)
+            return
+        try:
             self._view[position] = encoded
-
-    def __iter__(self) -> Iterator[T]:
-        return map(self.__getitem__, range(len(self)))
+        except ValueError:
+            check_alive(self)
+            raise
 
     @property
     def buffer(self) -> memoryview:
@@ -174,8 +214,17 @@ class Array(PlainHandle, Sequence[T]):
 
 
 def new_array(store: Store, item_type: Any, contents: Any) -> Any:
-    shape = array_shape(item_type)
-    if isinstance(contents, Iterable) and not isinstance(contents, str):
+    try:
+        shape = store.array_shapes[item_type]
+    except (KeyError, TypeError):
+        shape = array_shape(item_type)
+        with contextlib.suppress(TypeError):  # Annotated may hold what cannot be hashed
+            store.array_shapes[item_type] = shape
+    if (
+        type(contents) is not int
+        and isinstance(contents, Iterable)
+        and not isinstance(contents, str)
+    ):
         items = list(contents)
         array = store.allocate_array(shape, len(items))
         array[:] = items

@@ -23,6 +23,8 @@ class Handle:
 
     _vm_store: Any
     _vm_address: int
+    _vm_is_gone: bool
+    _vm_only_shape: Any = None  # that all objects of this class have, if that is known
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
         raise TypeError(f"{cls.__name__} lives in an arena: use arena.new() or arena.array()")
@@ -49,8 +51,6 @@ class PlainHandle(Handle):
     """A handle that shows no fields, as for an object of a client's format."""
 
     __slots__ = (*HANDLE_SLOTS, "_vm_address", "_vm_is_gone")
-
-    _vm_is_gone: bool
 
     @classmethod
     def _vm_make(cls, store: Any, address: int) -> Any:

@@ -1,17 +1,17 @@
 """What a field or an array's item may hold, and how Python's values become that."""
 
 import ctypes
+import math
 import operator
 import struct
 import types
 import typing
-from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple, TypeAlias, TypeVar
 
 from ..kernel.constants import LEAF
 from ..kernel.library import kernel
 from .foreign import foreign_of, read_box
-from .handles import ARRAY_HEADER, Handle, Shape
+from .handles import ARRAY_HEADER, Handle, PlainHandle, Shape
 from .store import Store
 from .weak import new_cell, read_cell
 
@@ -52,6 +52,14 @@ class Scalar(NamedTuple):
     def bounds(self) -> tuple[int, int]:
         low = -(1 << 8 * self.size - 1) if self.code.islower() else 0
         return low, low + (1 << 8 * self.size) - 1
+
+    @property
+    def usual(self) -> tuple[type, Any, Any]:
+        """A type and a range, within which a value needs no converting."""
+        if self.code in "fd":
+            most = math.inf if self.code == "d" else 3.4e38
+            return float, -most, most
+        return (bool, False, True) if self.code == "?" else (int, *self.bounds)
 
 
 _INT = Scalar("int", "q", ctypes.c_int64)
@@ -112,6 +120,11 @@ class ArrayOf(NamedTuple):
         return f"Array[{self.item.name}]" if self.item else "Array"
 
 
+def type_name(value: Any) -> str:
+    name: str = type(value).__name__
+    return getattr(value, "_type_name", name) if isinstance(value, PlainHandle) else name
+
+
 class Reference(Referent):
     """To a Struct of one of some classes, or an array of one of some kinds."""
 
@@ -133,8 +146,7 @@ class Reference(Referent):
         if value is None and self.is_optional:
             return
         if not any(self._fits(value, target) for target in self.targets):
-            found = getattr(value, "_type_name", None) if isinstance(value, Handle) else None
-            raise TypeError(f"{what} must be {self.expected}, not {found or type(value).__name__}")
+            raise TypeError(f"{what} must be {self.expected}, not {type_name(value)}")
 
     def encode(self, store: Store, value: Any, what: str) -> Handle | None:
         if type(value) is not self.only_class or value._vm_store is not store:
@@ -145,7 +157,7 @@ class Reference(Referent):
         return handle
 
     def load(self, store: Store, slot: int) -> Any:
-        return store.load(slot, getattr(self.only_class, "_vm_only_shape", None))
+        return store.load(slot, self.only_class and self.only_class._vm_only_shape)
 
 
 class WeakReferent(Referent):
@@ -224,6 +236,7 @@ _PLAIN: dict[Any, Kind] = {
 
 
 def _target(annotation: Any, what: str) -> Any:
+    annotation = _unaliased(annotation)
     origin = typing.get_origin(annotation) or annotation
     if not (isinstance(origin, type) and issubclass(origin, Handle)):
         raise TypeError(
@@ -231,13 +244,24 @@ def _target(annotation: Any, what: str) -> Any:
             "int, float, bool, a sized number such as va.i32, str, bytes, a Struct, va.Array[...], "
             "va.Weak[...], or object for any Python value; a number cannot be None."
         )
-    if not hasattr(origin, "_item"):
+    if not (issubclass(origin, PlainHandle) and hasattr(origin, "_item")):
         return origin
     arguments = typing.get_args(annotation)
     return ArrayOf(origin, item_kind(arguments[0], f"an item of {what}") if arguments else None)
 
 
+def _unaliased(annotation: Any) -> Any:
+    while True:
+        if isinstance(annotation, typing.NewType):
+            annotation = annotation.__supertype__
+        elif type(annotation).__name__ == "TypeAliasType":  # made by a `type` statement
+            annotation = annotation.__value__
+        else:
+            return annotation
+
+
 def kind_of(annotation: Any, what: str, is_optional: bool = False) -> Kind:
+    annotation = _unaliased(annotation)
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if origin is Annotated:
         if _WEAKLY in [note for note in arguments[1:] if isinstance(note, str)]:
@@ -265,14 +289,3 @@ def item_kind(annotation: Any, what: str) -> Kind:
     """An array's references are None at first, so they may always be."""
     kind = kind_of(annotation, what)
     return Reference(kind.targets, is_optional=True) if isinstance(kind, Reference) else kind
-
-
-def fast_converter(kind: Scalar, what: str) -> Callable[[Any], Any]:
-    """`kind.convert`, with a short cut for the usual case."""
-    if kind.code in "fd?":
-        usual = {"d": float, "?": bool}.get(kind.code)
-        return lambda value: value if type(value) is usual else kind.convert(value, what)
-    low, high = kind.bounds
-    return lambda value: (
-        value if type(value) is int and low <= value <= high else kind.convert(value, what)
-    )

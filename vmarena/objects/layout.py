@@ -55,7 +55,8 @@ class StructShape(Shape):
 
 
 def _end(fields: dict[str, Field]) -> int:
-    return max((field.offset + field.kind.size for field in fields.values()), default=WORD)
+    last = next(reversed(fields.values()), None)
+    return last.offset + last.kind.size if last else WORD
 
 
 def _checked_default(kind: Kind, default: Any, what: str) -> Any:

@@ -20,6 +20,7 @@ from ..kernel.library import kernel
 from .handles import ARRAY_HEADER, Handle, PlainHandle, Shape
 
 _POOL_CLASSES = {EXACT: PoolClass.AMC, LEAF: PoolClass.AMCZ, WEAK: PoolClass.AWL}
+_load, _store = kernel.load, kernel.store
 
 
 class Observer(Protocol):
@@ -33,6 +34,7 @@ class Store:
         self.heap = arena._heap
         self.pins = self.engine.control.pins
         self.shapes: dict[int, Shape] = {}  # by their layouts' addresses; all that objects may have
+        self.array_shapes: dict[Any, Any] = {}  # by the item's annotation
         self.pools: dict[int, Pool] = {}  # by rank
         self._points: dict[int, AllocationPoint] = {}
         # While cycles are being collected, it is told of each object that Python reaches or stores.
@@ -74,9 +76,12 @@ class Store:
 
     def load(self, slot: int, shape: Shape | None = None) -> Any:
         """A handle for what a slot in a pinned object refers to, or None."""
-        pin = self.pins.take()
         try:
-            if address := kernel.load(pin, slot):
+            pin = self.pins.ready.pop()
+        except IndexError:
+            pin = self.pins.take()
+        try:
+            if address := _load(pin, slot):
                 return self.hold(pin, address, shape)
         except BaseException:
             self.pins.give_back(pin)
@@ -89,8 +94,9 @@ class Store:
         """What `reader(store, pin, address)` makes of a slot's referent, which gets no handle."""
         pin = self.pins.take()
         try:
-            address = kernel.load(pin, slot)
-            self.touch(address)
+            address = _load(pin, slot)
+            if self.observer:
+                self.touch(address)
             value = reader(self, pin, address) if address else empty
             self.heap.check_open()
             return value
@@ -99,7 +105,7 @@ class Store:
 
     def store(self, slot: int, target: Handle | None) -> None:
         address = 0 if target is None else target._vm_address
-        if not kernel.store(self.heap.address, slot, address) or self.observer:
+        if not _store(self.heap.address, slot, address) or self.observer:
             self.touch(address)
 
     def find(self, address: int) -> Any:
@@ -129,8 +135,10 @@ class Store:
             try:
                 if (result := attempt(pin)) > NEEDS_REVIEW:
                     return self.hold(pin, result, shape)
-            finally:
+            except BaseException:
                 self.pins.give_back(pin)
+                raise
+            self.pins.give_back(pin)
             space = pool._spaces[shape.layout.rank]
             self.engine.supply(result, ctypes.addressof(space), size)
 
@@ -150,7 +158,7 @@ class Store:
 
 
 def check_alive(handle: Handle) -> None:
-    if getattr(handle, "_vm_is_gone", False):
+    if handle._vm_is_gone:
         raise ClosedError(f"This {type(handle).__name__}'s arena has been closed.")
 
 

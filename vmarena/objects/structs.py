@@ -6,22 +6,22 @@ Python. It declares no ctypes fields, so its buffer is empty and gives no way to
 
 import contextlib
 import ctypes
+import keyword
 import sys
 import types
 import typing
 import weakref
-from collections.abc import Callable
+from collections.abc import Container
 from typing import TYPE_CHECKING, Any, NoReturn, dataclass_transform
 
 from ..errors import ClosedError
 from ..locks import new_lock
+from .accessors import reference_getter, reference_setter, scalar_setter, set_plainly
 from .handles import HANDLE_SLOTS, Handle
-from .kinds import Reference, Referent, Scalar, fast_converter
+from .kinds import Scalar, type_name
 from .layout import Field, StructShape, lay_out
 
 _StructureType: Any = type(ctypes.Structure)
-_set_plainly: Any = ctypes.Structure.__setattr__
-_addressof = ctypes.addressof
 
 _lock = new_lock()
 # The names that each class with an unresolved annotation can see, beside its module's.
@@ -45,9 +45,11 @@ def _note_subclasses(cls: Any, has_some: bool) -> None:
 
 class StructType(_StructureType):  # type: ignore[misc]
     def __new__(mcs, name: str, bases: tuple[type, ...], body: dict[str, Any], **more: Any) -> Any:
-        for refused, instead in _REFUSED.items():
-            if refused in body and "_vm_is_builtin" not in body:
-                raise TypeError(f"A Struct cannot define {refused}: {instead}.")
+        if "_vm_is_builtin" not in body:
+            _check_names(body)
+            for base in bases:
+                if not isinstance(base, StructType):
+                    _check_mixin(base)
         return super().__new__(mcs, name, bases, {"__slots__": (), **body}, **more)
 
     def __init__(
@@ -71,6 +73,12 @@ class StructType(_StructureType):  # type: ignore[misc]
             with contextlib.suppress(NameError):  # a forward reference can wait until first use
                 _prepare(cls)
 
+    def __setattr__(cls, name: str, value: Any) -> None:
+        _check_names([name])
+        if name in vars(cls).get("_vm_setters", ()) or name == "__bases__":
+            raise TypeError(f"{cls.__name__}.{name} is part of its layout, and cannot be replaced.")
+        super().__setattr__(name, value)
+
     def _refuse(cls, *arguments: Any) -> NoReturn:
         raise TypeError(
             f"{cls.__name__} lives in an arena: use arena.new() or arena.from_address()"
@@ -87,28 +95,17 @@ _REFUSED = {
 }
 
 
-def _scalar_setter(field: Field, kind: Scalar, what: str) -> Callable[[Any, Any], None]:
-    name, convert = field.name, fast_converter(kind, what)
-    return lambda handle, value: _set_plainly(handle, name, convert(value))
+def _check_names(names: Container[str]) -> None:
+    for refused, instead in _REFUSED.items():
+        if refused in names:
+            raise TypeError(f"A Struct cannot define {refused}: {instead}.")
 
 
-def _reference_setter(field: Field, kind: Referent, what: str) -> Callable[[Any, Any], None]:
-    def set_reference(handle: Any, value: Any) -> None:
-        store = handle._vm_store
-        store.store(_addressof(handle) + field.offset, kind.encode(store, value, what))
-
-    return set_reference
-
-
-def _reference_getter(field: Field, kind: Referent) -> property:
-    offset, load, raw = field.offset, kind.load, f"_vm_raw_{field.name}"
-    if not isinstance(kind, Reference):
-        return property(lambda handle: load(handle._vm_store, _addressof(handle) + offset))
-    return property(
-        lambda handle: (
-            load(handle._vm_store, _addressof(handle) + offset) if getattr(handle, raw) else None
-        )
-    )
+def _check_mixin(base: type) -> None:
+    if isinstance(base, _StructureType):
+        raise TypeError(f"A Struct cannot inherit from the ctypes structure {base.__name__}.")
+    for ancestor in base.__mro__[:-1]:
+        _check_names(vars(ancestor).keys() - {"__slots__"})
 
 
 def _inherited_fields(cls: Any) -> dict[str, Field]:
@@ -130,8 +127,9 @@ def _prepare(cls: Any) -> StructShape:
     )
     fields = lay_out(cls.__name__, _inherited_fields(cls), annotations, dict(vars(cls)))
     for name in fields:
-        if name.startswith("_vm_") or hasattr(Struct, name) or name == "_fields_":
-            raise TypeError(f"{cls.__name__} cannot have a field called {name}")
+        is_taken = name.startswith("_vm_") or hasattr(Struct, name) or name in _REFUSED
+        if is_taken or not name.isidentifier() or keyword.iskeyword(name):
+            raise TypeError(f"{cls.__name__} cannot have a field called {name!r}")
     at_address = _StructureType.from_address.__get__(cls)
     shape = StructShape(cls, fields, at_address, vars(Struct)["_vm_store"].__set__)
     setters = {}
@@ -139,11 +137,11 @@ def _prepare(cls: Any) -> StructShape:
         field, what = fields[name], f"{cls.__name__}.{name}"
         if isinstance(field.kind, Scalar):
             setattr(cls, name, descriptor)
-            setters[name] = _scalar_setter(field, field.kind, what)
+            setters[name] = scalar_setter(field, field.kind, descriptor, what)
         else:
             setattr(cls, f"_vm_raw_{name}", descriptor)
-            setattr(cls, name, _reference_getter(field, field.kind))
-            setters[name] = _reference_setter(field, field.kind, what)
+            setattr(cls, name, reference_getter(field, field.kind))
+            setters[name] = reference_setter(field, field.kind, what)
     cls._vm_setters, cls._vm_shape = setters, shape
     cls._vm_only_shape = None if cls._vm_has_subclasses else shape
     del _waiting[cls]
@@ -165,6 +163,7 @@ class _Closed:
 
     __slots__ = ()
     _vm_is_gone = True
+    _vm_address = property(lambda handle: handle._vm_last_address)
 
     def __init_subclass__(cls) -> None:
         """The user's own hooks must not see these classes."""
@@ -189,14 +188,26 @@ def _closed_class(cls: Any) -> type:
                 names, property(_Closed._vm_refuse, _Closed._vm_refuse)
             )
             body.update(_vm_is_builtin=True, __module__=cls.__module__)
+            body.update(_vm_nowhere=ctypes.create_string_buffer(cls._vm_shape.layout.size))
             cls._vm_closed_class = type(cls)(cls.__name__, (_Closed, cls), body)
         closed: type = cls._vm_closed_class
         return closed
 
 
+def _close(handle: Any) -> None:
+    """A base's descriptors still work, as through super(), so they get other memory to work on."""
+    closed: Any = _closed_class(type(handle))
+    address = ctypes.addressof(handle)
+    set_plainly(handle, "_vm_last_address", address)
+    set_plainly(handle, "__class__", closed)
+    pointer = ctypes.c_size_t.from_address(id(handle) + object.__basicsize__)
+    if pointer.value == address:  # which is where every CPython so far keeps it
+        pointer.value = ctypes.addressof(closed._vm_nowhere)
+
+
 def _brief(value: Any) -> str:
     if isinstance(value, Handle):
-        return f"<{getattr(value, '_type_name', type(value).__name__)} at {value._vm_address:#x}>"
+        return f"<{type_name(value)} at {value._vm_address:#x}>"
     if value is None or isinstance(value, int | float | str | bytes):
         text = repr(value)
         return text if len(text) <= 40 else text[:37] + "..."
@@ -206,16 +217,18 @@ def _brief(value: Any) -> str:
 if TYPE_CHECKING:
 
     @dataclass_transform(eq_default=False, kw_only_default=True)
-    class Struct(Handle): ...
+    class Struct(Handle):
+        def __init__(self) -> None: ...
 
 else:
 
     class Struct(Handle, ctypes.Structure, metaclass=StructType):
         """Annotate a subclass's fields as for a dataclass, and make one with `arena.new`."""
 
-        __slots__ = HANDLE_SLOTS
+        __slots__ = (*HANDLE_SLOTS, "_vm_last_address")
         _vm_is_builtin = True
-        _vm_address = property(_addressof)
+        _vm_is_gone = False
+        _vm_address = property(ctypes.addressof)
 
         def __setattr__(self, name: str, value: Any) -> None:
             if setter := self._vm_setters.get(name):
@@ -223,7 +236,7 @@ else:
             elif hasattr(getattr(type(self), name, None), "__set__") and not (
                 name.startswith("_vm_") or hasattr(Struct, name)
             ):
-                _set_plainly(self, name, value)  # a property of the user's
+                set_plainly(self, name, value)  # a property of the user's
             else:
                 raise AttributeError(
                     f"{type(self).__name__} has no field {name!r}: "
@@ -231,10 +244,13 @@ else:
                 )
 
         def __delattr__(self, name: str) -> None:
-            raise AttributeError(f"A field of {type(self).__name__} cannot be deleted.")
+            if name in self._vm_setters or not isinstance(
+                getattr(type(self), name, None), property
+            ):
+                raise AttributeError(f"{type(self).__name__}.{name} cannot be deleted.")
+            ctypes.Structure.__delattr__(self, name)
 
-        def _vm_close(self) -> None:
-            _set_plainly(self, "__class__", _closed_class(type(self)))
+        _vm_close = _close
 
         def __repr__(self) -> str:
             fields = (f"{name}={_brief(getattr(self, name))}" for name in self._vm_setters)
