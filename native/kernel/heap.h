@@ -7,8 +7,8 @@
  *             tracker will report.
  * HELD        An allocation point's owner may be writing anywhere in its buffer's tail, so its
  *             block is neither freed nor allocated from until the point lets go.
- * MARKED      While a major runs, a marked object that refers to an unmarked one is on the mark
- *             stack, or on a grey card, or has been written since it was scanned. Writes become
+ * MARKED      While a major runs, a marked object that refers to an unmarked one is on a grey card,
+ * or has been written since it was scanned, or the reference is on the mark stack. Writes become
  *             `rescan` cards at the next minor. Promoted objects start out unmarked.
  */
 #ifndef VMARENA_HEAP_H
@@ -88,7 +88,7 @@ typedef struct vm_range {
 /* The arena's big tables, which lie at the start of its first chunk. */
 typedef struct vm_workspace {
     unsigned char young_filter[FILTER_SIZE], heap_filter[FILTER_SIZE];
-    char *mark_stack[MARK_STACK_SIZE];
+    mps_addr_t mark_stack[MARK_STACK_SIZE];
     vm_range range_stack[RANGE_STACK_SIZE];
     vm_history history;
 } vm_workspace;
@@ -111,9 +111,7 @@ typedef struct vm_nursery {
 } vm_nursery;
 
 typedef struct vm_major {
-    char **top;     /* of the mark stack, which holds objects' bases */
-    vm_block *near; /* the small block whose object is being scanned, if any */
-    uintptr_t near_base;
+    vm_tracer tracers[VMK_LEAF]; /* by rank; the exact one's `next_` is the top of the mark stack */
     vm_block *grey;
     size_t marked, condemned, time;
     unsigned attempts; /* to finish */

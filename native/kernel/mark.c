@@ -3,8 +3,8 @@
 #include "kernel.h"
 
 enum {
-    PREFETCHED = 16,    /* objects on their way from memory while another is scanned */
-    CLOCK_PERIOD = 512, /* objects between looks at the clock */
+    PREFETCHED = 16,     /* objects on their way from memory while another is scanned */
+    CLOCK_PERIOD = 2048, /* objects between looks at the clock */
     LIFT_GROUP = 16,
     PATIENCE = 8 /* attempts to finish within a slice, before one is allowed to overrun */
 };
@@ -19,12 +19,6 @@ static void make_grey(vm_arena *arena, vm_block *block, uint64_t cards) {
         arena->major.grey = block;
     }
     block->grey |= cards;
-}
-
-enum { NOWHERE = 1 }; /* the base of no block */
-
-static bool is_near(uintptr_t block_base, const void *address) {
-    return ((uintptr_t)address & ~(uintptr_t)(BLOCK_SIZE - 1)) == block_base;
 }
 
 static bool is_strong(const vm_space *space) {
@@ -46,20 +40,6 @@ static void defer(vm_arena *arena, vm_block *block, char *base, char *end) {
         make_grey(arena, block, (uint64_t)1 << (grain_of(base) / 64));
 }
 
-/* The mark stack is full: move its older half to cards. */
-static NOINLINE void spill(vm_tracer *tracer) {
-    enum { HALF = MARK_STACK_SIZE / 2 };
-    vm_arena *arena = tracer->arena;
-    char **stack = arena->workspace->mark_stack;
-    for (size_t i = 0; i < HALF; i++) {
-        PREFETCH(stack[i + PREFETCHED]);
-        vm_block *block = block_at(&tracer->index, stack[i]);
-        defer(arena, block, stack[i], object_end(block->space, stack[i]));
-    }
-    memcpy(stack, stack + HALF, HALF * sizeof *stack);
-    arena->major.top = stack + HALF;
-}
-
 /* Marks are cleared when a major first reaches their block, which is all the sweeping they get. */
 NOINLINE void major_begin_block(vm_arena *arena, vm_block *block) {
     vm_block *head = block_head(block); /* which holds a run's cards */
@@ -69,42 +49,49 @@ NOINLINE void major_begin_block(vm_arena *arena, vm_block *block) {
     block->epoch = arena->epoch;
 }
 
-static inline void mark_in_begun(vm_tracer *tracer, vm_block *block, char *base) {
-    vm_arena *arena = tracer->arena;
-    size_t grain = grain_of(base);
-    if (bit_test(block->marks, grain))
-        return;
-    bit_set(block->marks, grain);
-    char **top = arena->major.top;
-    *top = base;
-    arena->major.top = top + 1;
-    if (UNLIKELY(top + 1 == arena->workspace->mark_stack + MARK_STACK_SIZE))
-        spill(tracer);
-}
+typedef struct vm_marked {
+    char *base;
+    vm_block *block;
+} vm_marked;
 
-static inline void mark(vm_tracer *tracer, vm_block *block, char *base) {
+/* Mark what an entry from the stack refers to. False unless that is an old object, newly marked. */
+static inline bool mark(vm_tracer *tracer, mps_addr_t reference, vm_marked *object) {
+    vm_block *block = block_at(&tracer->index, reference);
+    if (UNLIKELY(!block || block->state != BLOCK_OLD))
+        return false;
+    char *base = base_of(&block, reference);
     if (UNLIKELY(block->epoch != tracer->arena->epoch))
         major_begin_block(tracer->arena, block);
-    mark_in_begun(tracer, block, base);
+    if (bit_test(block->marks, grain_of(base)))
+        return false;
+    bit_set(block->marks, grain_of(base));
+    PREFETCH(base);
+    *object = (vm_marked){base, block};
+    return true;
 }
 
-static NOINLINE mps_addr_t fix_far(vm_tracer *tracer, mps_addr_t reference) {
-    vm_block *block = block_at(&tracer->index, reference);
-    if (LIKELY(block && block->state == BLOCK_OLD)) {
-        char *base = base_of(&block, reference);
-        mark(tracer, block, base);
+/* The mark stack is full: move its older half to cards. */
+static NOINLINE void spill(vm_tracer *exact) {
+    enum { HALF = MARK_STACK_SIZE / 2, BATCH = 4 * PREFETCHED };
+    mps_addr_t *stack = exact->arena->workspace->mark_stack;
+    for (size_t i = 0; i < HALF;) {
+        vm_marked batch[BATCH];
+        size_t count = 0;
+        for (size_t stop = i + BATCH; i < stop; i++)
+            count += mark(exact, stack[i], &batch[count]);
+        for (vm_marked *object = batch; object < batch + count; object++)
+            defer(exact->arena, object->block, object->base,
+                  object_end(object->block->space, object->base));
     }
-    return reference;
+    memcpy(stack, stack + HALF, HALF * sizeof *stack);
+    exact->ss.next_ = stack + HALF;
 }
 
-/* Most references lead to a neighbour, whose block need not be looked up. */
+/* Scanners push references inline, untested, and come here only when the stack is full. */
 static mps_addr_t fix_exact(mps_ss_t ss, mps_addr_t reference) {
-    vm_tracer *tracer = (vm_tracer *)ss;
-    vm_major *major = &tracer->arena->major;
-    if (!is_near(major->near_base, reference))
-        return fix_far(tracer, reference);
-    mark_in_begun(tracer, major->near, (char *)reference - major->near->space->header);
-    return reference;
+    if (ss->next_ == ss->limit_)
+        spill((vm_tracer *)ss);
+    return *ss->next_++ = reference;
 }
 
 static mps_addr_t fix_ambiguous(mps_ss_t ss, mps_addr_t word) {
@@ -112,7 +99,7 @@ static mps_addr_t fix_ambiguous(mps_ss_t ss, mps_addr_t word) {
     vm_block *block = block_at(&tracer->index, word);
     char *base = block && block->state == BLOCK_OLD ? object_around(&block, word) : NULL;
     if (base)
-        mark(tracer, block, base);
+        fix_exact(&tracer->arena->major.tracers[VMK_EXACT].ss, base + block->space->header);
     return word;
 }
 
@@ -131,85 +118,127 @@ static mps_addr_t guess_weak(mps_ss_t ss, mps_addr_t word) {
     return base && base + block->space->header == word ? fix_weak(ss, word) : word;
 }
 
-/* Scan an object, and then those in its block that come to the top of the stack, up to `quota` in
- * all. Returns how many that was. `tracers` is indexed by rank, here and below. */
-static size_t visit(vm_tracer *tracers, char *base, size_t quota) {
-    vm_arena *arena = tracers->arena;
-    vm_major *major = &arena->major;
-    vm_block *block = block_at(&tracers->index, base);
-    vm_space *space = block->space;
-    if (!is_strong(space) || UNLIKELY(block->shape == SHAPE_ARRAY_RUN)) {
-        defer(arena, block, base, object_end(space, base));
-        return 1;
-    }
-    if (UNLIKELY(!block->lifted))
-        tracking_lift(arena, block_head(block), LIFT_GROUP);
-    vm_tracer *tracer = &tracers[space->rank];
-    char **bottom = arena->workspace->mark_stack;
-    uintptr_t near = block->shape == SHAPE_SMALL ? (uintptr_t)block->base : NOWHERE;
-    major->near = block;
-    major->near_base = near;
-    size_t visited = 0, size = 0;
-    for (;; base = *--major->top) {
-        char *end = object_end(space, base);
-        size += (size_t)(end - base);
-        scan_objects(tracer, space, base, end);
-        if (++visited >= quota || major->top == bottom || !is_near(near, major->top[-1]))
-            break;
-    }
-    count_live(arena, block, size);
-    return visited;
+/* Struct scanners store nothing when nothing moves. Any other may store back all that it reads. */
+static void prepare_to_scan(vm_arena *arena, vm_block *block, size_t group) {
+    if (UNLIKELY(!block->lifted) && !(block->space->flags & VMK_STRUCTS))
+        tracking_lift(arena, block_head(block), group);
 }
 
-/* Visit about `quota` objects from the stack. A queue hides the cache misses of scattered ones,
- * but would break up a walk along neighbouring blocks, so those go ahead of it. */
-static void drain_stack(vm_tracer *tracers, size_t quota) {
-    vm_major *major = &tracers->arena->major;
-    char **bottom = tracers->arena->workspace->mark_stack, *queue[PREFETCHED];
-    size_t in = 0, out = 0, visited = 0;
+/* Most references lead to a neighbour. For as long as the stack's top is in this small block, there
+ * is nothing to look up. Returns the number of entries taken, which is at most `quota`. */
+static size_t visit_neighbours(vm_tracer *exact, vm_block *block, size_t quota) {
+    vm_space *space = block->space;
+    const size_t header = space->header;
+    const mps_fmt_skip_t skip = space->skip;
+    const mps_fmt_scan_t scan = space->scan;
+    mps_addr_t *bottom = exact->arena->workspace->mark_stack;
+    uint64_t *marks = block->marks;
+    uintptr_t first = (uintptr_t)block->base + header;
+    size_t taken = 0, size = 0;
+    for (mps_addr_t *top; taken < quota && (top = exact->ss.next_) > bottom; taken++) {
+        char *reference = top[-1];
+        size_t offset = (uintptr_t)reference - first;
+        if (offset >= BLOCK_SIZE - header)
+            break;
+        exact->ss.next_ = top - 1;
+        if (bit_test(marks, offset >> GRAIN_SHIFT))
+            continue;
+        bit_set(marks, offset >> GRAIN_SHIFT);
+        /* The processor's own prefetching stops at the edge of a page. */
+        PREFETCH((void *)((uintptr_t)reference - 4096));
+        char *end = skip(reference);
+        size += (size_t)(end - reference);
+        if (UNLIKELY(scan(&exact->ss, reference, end)))
+            scan_one_by_one(exact, space, reference - header, end - header);
+    }
+    count_live(exact->arena, block, size);
+    return taken;
+}
+
+static size_t visit(vm_tracer *exact, vm_marked object, size_t quota) {
+    vm_arena *arena = exact->arena;
+    vm_block *block = object.block;
+    vm_space *space = block->space;
+    char *end = object_end(space, object.base);
+    if (!is_strong(space) || UNLIKELY(block->shape == SHAPE_ARRAY_RUN)) {
+        defer(arena, block, object.base, end);
+        return 0;
+    }
+    count_live(arena, block, (size_t)(end - object.base));
+    prepare_to_scan(arena, block, LIFT_GROUP);
+    scan_objects(&arena->major.tracers[space->rank], space, object.base, end);
+    mps_addr_t *top = exact->ss.next_;
+    if (top > arena->workspace->mark_stack &&
+        (uintptr_t)top[-1] - (uintptr_t)block->base < BLOCK_SIZE && block->shape == SHAPE_SMALL &&
+        space->rank == VMK_EXACT && !is_loose(space))
+        return visit_neighbours(exact, block, quota);
+    return 0;
+}
+
+/* Take about `quota` entries from the stack. A queue hides the cache misses of scattered objects,
+ * but would break up a walk from block to block, so the next step in one goes ahead of it. */
+static void drain_stack(vm_tracer *exact, size_t quota) {
+    mps_addr_t *bottom = exact->arena->workspace->mark_stack;
+    vm_marked queue[PREFETCHED], object;
+    size_t in = 0, out = 0, taken = 0, walked = 0;
     for (;;) {
-        char *base;
-        if (major->top > bottom && visited < quota) {
-            base = *--major->top;
-            if ((uintptr_t)base - major->near_base + BLOCK_SIZE >= 3 * BLOCK_SIZE) {
-                PREFETCH(base);
-                char *oldest = in - out == PREFETCHED ? queue[out++ % PREFETCHED] : NULL;
-                queue[in++ % PREFETCHED] = base;
-                if (!(base = oldest))
+        if (exact->ss.next_ > bottom && taken < quota) {
+            taken++;
+            if (!mark(exact, *--exact->ss.next_,
+                      walked > PREFETCHED ? &object : &queue[in % PREFETCHED]))
+                continue;
+            if (walked <= PREFETCHED) {
+                if (++in - out < PREFETCHED)
                     continue;
+                object = queue[out++ % PREFETCHED];
             }
         } else if (in > out) {
-            base = queue[out++ % PREFETCHED];
+            object = queue[out++ % PREFETCHED];
         } else {
             return;
         }
-        visited += visit(tracers, base, quota);
+        taken += walked = visit(exact, object, taken < quota ? quota : 0);
     }
 }
 
+static bool has_stacked(const vm_arena *arena) {
+    return arena->major.tracers[VMK_EXACT].ss.next_ > arena->workspace->mark_stack;
+}
+
 bool major_has_work(const vm_arena *arena) {
-    return arena->major.top > arena->workspace->mark_stack || arena->major.grey;
+    return has_stacked(arena) || arena->major.grey;
+}
+
+/* What stays on the stack must outlast a minor. */
+static void unstack_young(vm_tracer *exact) {
+    mps_addr_t *kept = exact->arena->workspace->mark_stack;
+    for (mps_addr_t *entry = kept; entry < exact->ss.next_; entry++) {
+        vm_block *block = block_at(&exact->index, *entry);
+        if (block && block->state == BLOCK_OLD)
+            *kept++ = *entry;
+    }
+    exact->ss.next_ = kept;
 }
 
 /* True if nothing is left. Does some work even if the deadline has passed. */
-static bool drain(vm_tracer *tracers, uint64_t deadline) {
-    vm_major *major = &tracers->arena->major;
-    while (major_has_work(tracers->arena)) {
-        if (major->top > tracers->arena->workspace->mark_stack) {
-            drain_stack(tracers, CLOCK_PERIOD);
+static bool drain(vm_arena *arena, uint64_t deadline) {
+    vm_major *major = &arena->major;
+    while (major_has_work(arena)) {
+        if (has_stacked(arena)) {
+            drain_stack(&major->tracers[VMK_EXACT], CLOCK_PERIOD);
         } else {
             vm_block *block = major->grey;
             uint64_t cards = block->grey;
             major->grey = block->next_grey;
             block->grey = 0;
-            if (!block->lifted)
-                tracking_lift(tracers->arena, block_head(block), 1);
-            scan_cards(&tracers[block->space->rank], block, cards, true);
+            prepare_to_scan(arena, block, 1);
+            scan_cards(&major->tracers[block->space->rank], block, cards, true);
         }
         if (deadline != UINT64_MAX && os_now() >= deadline)
             break;
     }
-    return !major_has_work(tracers->arena);
+    unstack_young(&major->tracers[VMK_EXACT]);
+    return !major_has_work(arena);
 }
 
 /* Make grey all that the program can have changed since marking last caught up with it. */
@@ -233,11 +262,11 @@ static bool finish(vm_tracer *tracers, const os_context *context) {
     vm_arena *arena = tracers->arena;
     vm_tracer *weak = &tracers[VMK_WEAK];
     watches_finalize(weak, &tracers[VMK_EXACT], true);
-    drain(tracers, UINT64_MAX);
+    drain(arena, UINT64_MAX);
     if (arena->inquiry && !inquiry_is_unopposed(arena)) {
         inquiry_end(arena, false);
         pins_scan(&tracers[VMK_EXACT], true);
-        drain(tracers, UINT64_MAX);
+        drain(arena, UINT64_MAX);
     }
     if (!roots_scan(weak, VMK_WEAK, context))
         return false;
@@ -246,8 +275,7 @@ static bool finish(vm_tracer *tracers, const os_context *context) {
     FOR_EACH_BLOCK (block, arena) {
         if (block->state == BLOCK_OLD && block->epoch == arena->epoch &&
             block->space->rank == VMK_WEAK && block_head(block) == block) {
-            if (!block->lifted)
-                tracking_lift(arena, block, 1);
+            prepare_to_scan(arena, block, 1);
             scan_cards(weak, block, ALL_CARDS, true);
         }
     }
@@ -260,9 +288,14 @@ void major_start(vm_arena *arena, const char *why) {
     if (arena->figures.marking)
         major_end(arena, arena->major.condemned);
     arena->epoch = arena->epoch == UINT32_MAX ? 1 : arena->epoch + 1;
-    arena->major = (vm_major){.top = arena->workspace->mark_stack,
-                              .near_base = NOWHERE,
+    const unsigned char *heap = arena->workspace->heap_filter;
+    arena->major = (vm_major){.tracers = {tracer_make(arena, heap, fix_ambiguous, fix_ambiguous),
+                                          tracer_make(arena, heap, fix_exact, fix_ambiguous),
+                                          tracer_make(arena, heap, fix_weak, guess_weak)},
                               .condemned = arena->figures.old + arena->figures.young};
+    mps_ss_t stack = &arena->major.tracers[VMK_EXACT].ss;
+    stack->next_ = arena->workspace->mark_stack;
+    stack->limit_ = stack->next_ + MARK_STACK_SIZE;
     arena->figures.marking = true;
     messages_post_start(arena, why);
 }
@@ -275,46 +308,42 @@ void major_end(vm_arena *arena, size_t live) {
     messages_post_end(arena, live, larger(live, arena->major.condemned), 0);
 }
 
-static void make_tracers(vm_arena *arena, vm_tracer *tracers) {
-    const unsigned char *heap = arena->workspace->heap_filter;
-    tracers[VMK_AMBIGUOUS] = tracer_make(arena, heap, fix_ambiguous, fix_ambiguous);
-    tracers[VMK_EXACT] = tracer_make(arena, heap, fix_exact, fix_ambiguous);
-    tracers[VMK_WEAK] = tracer_make(arena, heap, fix_weak, guess_weak);
+/* Python may have added a chunk since the last pause. */
+static vm_tracer *fresh_tracers(vm_arena *arena) {
+    for (size_t rank = 0; rank < VMK_LEAF; rank++)
+        arena->major.tracers[rank].index = *arena->index;
+    return arena->major.tracers;
 }
 
 /* Mark all that the roots reach, and no more. False if one could not be scanned. */
 bool major_mark_roots(vm_arena *arena, const os_context *context) {
-    vm_tracer tracers[VMK_LEAF];
-    make_tracers(arena, tracers);
-    return catch_up(tracers, context) && drain(tracers, UINT64_MAX);
+    vm_tracer *tracers = fresh_tracers(arena);
+    return catch_up(tracers, context) && drain(arena, UINT64_MAX);
 }
 
 /* Mark until the deadline, between flips. Young objects are passed over: whatever refers to one is
  * dirty, and so is scanned again. */
 void major_slice(vm_arena *arena, uint64_t deadline) {
-    vm_tracer tracers[VMK_LEAF];
-    make_tracers(arena, tracers);
+    fresh_tracers(arena);
     uint64_t start = os_now();
-    drain(tracers, deadline);
+    drain(arena, deadline);
     arena->major.time += os_now() - start;
 }
 
 /* Mark until the deadline. True if that ended the major. */
 bool major_advance(vm_arena *arena, uint64_t deadline, const os_context *context) {
-    vm_tracer tracers[VMK_LEAF];
-    make_tracers(arena, tracers);
+    vm_tracer *tracers = fresh_tracers(arena);
     vm_major *major = &arena->major;
     uint64_t start = os_now();
     bool was_busy = major_has_work(arena), sound = true;
     /* An attempt to finish deserves a good part of a slice. */
-    bool done =
-        drain(tracers, deadline) && (!was_busy || os_now() - start <= (deadline - start) / 2);
+    bool done = drain(arena, deadline) && (!was_busy || os_now() - start <= (deadline - start) / 2);
     if (done) {
         /* With no tracker, every attempt after the first has everything to scan again. */
         if (major->attempts >= (arena->tracker == VMK_TRACKER_NONE ? 1 : PATIENCE))
             deadline = UINT64_MAX;
         sound = catch_up(tracers, context);
-        done = sound && drain(tracers, deadline);
+        done = sound && drain(arena, deadline);
     }
     if (done)
         sound = finish(tracers, context);

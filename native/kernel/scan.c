@@ -3,7 +3,7 @@
 
 vm_tracer tracer_make(vm_arena *arena, const unsigned char *filter, vmarena_fix_t_ fix,
                       vmarena_fix_t_ guess) {
-    return (vm_tracer){{filter, FILTER_SIZE - 1, fix}, arena, *arena->index, guess};
+    return (vm_tracer){{filter, FILTER_SIZE - 1, fix, NULL, NULL}, arena, *arena->index, guess};
 }
 
 static mps_addr_t fix_nothing(mps_ss_t ss, mps_addr_t reference) {
@@ -23,7 +23,7 @@ static inline mps_res_t scan_words(mps_ss_t ss, mps_word_t *p, mps_word_t *limit
         for (; p < limit; p++) {
             mps_word_t word = *p, tag = word & mask;
             if ((any || tag == pattern || tag == other) && MPS_FIX1(ss, word ^ tag)) {
-                mps_word_t fixed = (mps_word_t)ss->fix_(ss, (mps_addr_t)(word ^ tag)) | tag;
+                mps_word_t fixed = (mps_word_t)vmarena_fixed_(ss, (mps_addr_t)(word ^ tag)) | tag;
                 if (fixed != word)
                     *p = fixed;
             }
@@ -54,11 +54,12 @@ mps_res_t vm_scan_area_tagged_or_zero(mps_ss_t ss, void *base, void *limit, void
 
 /* In place of a scanner that failed: take every word that points into an object for a reference. */
 void scan_guessing(vm_tracer *tracer, void *base, void *limit) {
-    vmarena_fix_t_ fix = tracer->ss.fix_;
-    tracer->ss.fix_ = tracer->guess;
-    vm_scan_area(&tracer->ss, (void *)round_up((uintptr_t)base, GRAIN),
-                 (void *)((uintptr_t)limit & ~(uintptr_t)(GRAIN - 1)), NULL);
-    tracer->ss.fix_ = fix;
+    for (mps_addr_t *word = (void *)round_up((uintptr_t)base, GRAIN); (void *)(word + 1) <= limit;
+         word++) {
+        mps_addr_t fixed = tracer->guess(&tracer->ss, *word);
+        if (fixed != *word)
+            *word = fixed;
+    }
 }
 
 /* Fixing twice is harmless, so a range whose scan failed can be scanned again in smaller steps. */

@@ -36,7 +36,7 @@ static mps_res_t scan(mps_ss_t ss, mps_addr_t base, mps_addr_t limit) {
             for (size_t i = 0; i < layout->reference_count; i++) {
                 mps_addr_t *slot = (mps_addr_t *)(object + layout->reference_offsets[i]);
                 mps_addr_t reference = *slot, fixed;
-                if (MPS_FIX1(ss, reference) && (fixed = ss->fix_(ss, reference)) != reference)
+                if (MPS_FIX1(ss, reference) && (fixed = vmarena_fixed_(ss, reference)) != reference)
                     *slot = fixed;
             }
         }

@@ -214,7 +214,7 @@ size_t vmk_verify(vm_arena *arena, void *scratch, size_t size, vm_verdict *verdi
     for (const vm_chunk *chunk = arena->chunks; chunk; chunk = chunk->next)
         needed += chunk->size / 8;
     if (size >= needed) {
-        checker check = {.ss = {&everything, 0, check_reference},
+        checker check = {.ss = {&everything, 0, check_reference, NULL, NULL},
                          .arena = arena,
                          .verdict = verdict,
                          .stack = scratch,

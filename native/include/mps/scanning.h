@@ -30,8 +30,16 @@ static inline mps_addr_t vmarena_load_(const void *ref_io) {
     return ref;
 }
 
+static inline mps_addr_t vmarena_fixed_(mps_ss_t ss, mps_addr_t ref) {
+    mps_addr_t *next = ss->next_;
+    if (next == ss->limit_)
+        return ss->fix_(ss, ref);
+    ss->next_ = next + 1;
+    return *next = ref;
+}
+
 static inline mps_res_t vmarena_fix_(mps_ss_t ss, void *ref_io) {
-    mps_addr_t ref = ss->fix_(ss, vmarena_load_(ref_io));
+    mps_addr_t ref = vmarena_fixed_(ss, vmarena_load_(ref_io));
     memcpy(ref_io, &ref, sizeof ref);
     return MPS_RES_OK;
 }

@@ -76,13 +76,15 @@ typedef struct mps_ld_s {
     mps_word_t w0, w1;
 } mps_ld_s, *mps_ld_t;
 
-/* The start of a scan state. A word is of interest if the filter's byte for it is set. */
+/* The start of a scan state. A word is of interest if the filter's byte for it is set. A reference
+ * that will not change is put in [next_, limit_) if there is room, and any other goes to fix_. */
 typedef struct mps_ss_s *mps_ss_t;
 typedef mps_addr_t (*vmarena_fix_t_)(mps_ss_t ss, mps_addr_t ref);
 typedef struct mps_ss_s {
     const unsigned char *filter_;
     mps_word_t mask_;
     vmarena_fix_t_ fix_;
+    mps_addr_t *next_, *limit_;
 } mps_ss_s;
 #define VMARENA_FILTER_SHIFT_ 15
 
