@@ -78,6 +78,9 @@ typedef struct vm_tracer {
     vm_arena *arena;
     vm_index index;
     vmarena_fix_t_ guess;
+    mps_addr_t *scout,
+        *scout_limit; /* what scan_cards is scanning, from where a fix has read ahead */
+    size_t lead;      /* likely references that it found there, and are yet to come */
 } vm_tracer;
 
 typedef struct vm_range {

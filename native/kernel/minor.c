@@ -1,6 +1,8 @@
 /* A minor collection: copy the young survivors to the old space, or keep them where they are. */
 #include "kernel.h"
 
+enum { LEAD = 16 }; /* references fetched ahead of the one being fixed */
+
 static void drain_ranges(vm_tracer *exact);
 
 /* Objects in [base, limit) are yet to be scanned. If the stack is full their cards say so. */
@@ -76,7 +78,14 @@ static bool open_gap(vm_arena *arena, vm_space *space, size_t size) {
     return true;
 }
 
-static inline mps_addr_t copy(vm_space *space, char *reference, size_t size) {
+/* Without a branch, which would guess wrong as often as not. */
+static inline void prefetch_if_young(const vm_tracer *tracer, mps_addr_t *word) {
+    mps_addr_t value = *word;
+    uintptr_t young = tracer->ss.filter_[filter_slot(value)];
+    PREFETCH((void *)((uintptr_t)word ^ (((uintptr_t)word ^ (uintptr_t)value) & (0 - young))));
+}
+
+static inline mps_addr_t copy(vm_tracer *tracer, vm_space *space, char *reference, size_t size) {
     char *from = reference - space->header, *to = space->copy.next;
     space->copy.next = to + size;
     bit_set(space->copy.starts, grain_of(to));
@@ -85,6 +94,10 @@ static inline mps_addr_t copy(vm_space *space, char *reference, size_t size) {
         memcpy(to + size - 16, from + size - 16, 16);
     } else {
         memcpy(to, from, size);
+    }
+    if (space->rank == VMK_EXACT && size >= 16) { /* what it refers to is wanted soon */
+        prefetch_if_young(tracer, (mps_addr_t *)from + 1);
+        prefetch_if_young(tracer, (mps_addr_t *)(from + size) - 1);
     }
     to += space->header;
     space->forward(reference, to);
@@ -98,7 +111,7 @@ static NOINLINE mps_addr_t copy_elsewhere(vm_tracer *exact, vm_block *block, cha
     if (space->copy.block)
         close_gap(arena, &space->copy);
     if (open_gap(arena, space, size))
-        reference = copy(space, reference, size);
+        reference = copy(exact, space, reference, size);
     else
         keep(arena, block, reference - space->header);
     /* One big array can fill the stack. Format methods are re-entrant, so catch up from in here. */
@@ -111,6 +124,21 @@ static NOINLINE mps_addr_t keep_referent(vm_arena *arena, vm_block *block, mps_a
     char *base = base_of(&block, reference);
     keep(arena, block, base);
     return reference;
+}
+
+/* Old objects refer to young ones in no order, and a scanner waits for each fix before the next.
+ * So read on through what it is scanning, and fetch whatever looks young. */
+static NOINLINE void scout(vm_tracer *tracer) {
+    enum { STRIDE = 32 };
+    mps_addr_t found[LEAD + STRIDE], *word = tracer->scout;
+    size_t count = 0;
+    while (count < LEAD && word < tracer->scout_limit)
+        for (size_t i = smaller(STRIDE, (size_t)(tracer->scout_limit - word)); i > 0; i--, word++)
+            count += tracer->ss.filter_[filter_slot(found[count] = *word)] & (*word != NULL);
+    for (size_t i = 0; i < count; i++)
+        PREFETCH(found[i]);
+    tracer->scout = word;
+    tracer->lead += count;
 }
 
 static mps_addr_t fix_exact(mps_ss_t ss, mps_addr_t reference) {
@@ -129,7 +157,15 @@ static mps_addr_t fix_exact(mps_ss_t ss, mps_addr_t reference) {
     size_t size = round_up((size_t)((char *)space->skip(reference) - (char *)reference), GRAIN);
     if (UNLIKELY(size > (uintptr_t)space->copy.limit - (uintptr_t)space->copy.next))
         return copy_elsewhere(tracer, block, reference, size);
-    return copy(space, reference, size);
+    return copy(tracer, space, reference, size);
+}
+
+static mps_addr_t fix_from_old(mps_ss_t ss, mps_addr_t reference) {
+    vm_tracer *tracer = (vm_tracer *)ss;
+    if (tracer->lead < LEAD && tracer->scout < tracer->scout_limit)
+        scout(tracer);
+    tracer->lead -= tracer->lead > 0;
+    return fix_exact(ss, reference);
 }
 
 /* Where a pointer into this young object must point now; NULL if it has not been reached. */
@@ -230,12 +266,15 @@ static bool scan_cursors(vm_tracer *exact) {
 
 static void drain_ranges(vm_tracer *exact) {
     vm_arena *arena = exact->arena;
+    vmarena_fix_t_ fix = exact->ss.fix_;
+    exact->ss.fix_ = fix_exact;
     arena->is_draining = true;
     while (arena->ranges) {
         vm_range *range = &arena->workspace->range_stack[--arena->ranges];
         scan_objects(exact, range->block->space, range->base, range->limit);
     }
     arena->is_draining = false;
+    exact->ss.fix_ = fix;
 }
 
 static void drain(vm_tracer *exact) {
@@ -246,7 +285,9 @@ static void drain(vm_tracer *exact) {
             continue;
         if (!arena->dirty)
             return;
+        exact->ss.fix_ = fix_from_old;
         scan_first_dirty(exact, &arena->dirty);
+        exact->ss.fix_ = fix_exact;
     }
 }
 

@@ -32,7 +32,7 @@ void nursery_learn(vm_arena *arena, size_t condemned, size_t duration) {
      * takes much of a pause, doing that more often would be a poor way to save on the rest. */
     size_t copying = (size_t)((double)duration * (double)survived / (double)(work + 1));
     size_t most =
-        larger(arena->plan.pause_time - arena->plan.pause_time / 4, 6 * (duration - copying));
+        larger(arena->plan.pause_time - arena->plan.pause_time / 4, 4 * (duration - copying));
     bool can_grow = size < arena->plan.nursery_max && copying <= most / 2;
     if (copying > most)
         nursery->size -= size / 4;

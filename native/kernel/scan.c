@@ -3,7 +3,8 @@
 
 vm_tracer tracer_make(vm_arena *arena, const unsigned char *filter, vmarena_fix_t_ fix,
                       vmarena_fix_t_ guess) {
-    return (vm_tracer){{filter, FILTER_SIZE - 1, fix, NULL, NULL}, arena, *arena->index, guess};
+    return (vm_tracer){
+        {filter, FILTER_SIZE - 1, fix, NULL, NULL}, arena, *arena->index, guess, NULL, NULL, 0};
 }
 
 static mps_addr_t fix_nothing(mps_ss_t ss, mps_addr_t reference) {
@@ -75,6 +76,12 @@ void scan_one_by_one(vm_tracer *tracer, vm_space *space, char *base, char *limit
     }
 }
 
+static void expect(vm_tracer *tracer, void *base, void *limit) {
+    tracer->scout = base;
+    tracer->scout_limit = limit;
+    tracer->lead = 0;
+}
+
 /* Scan the objects in `bits` that overlap grains [from, to), neighbours in one call. Those that
  * start before grain `*done` have been scanned already. */
 static size_t scan_grains(vm_tracer *tracer, vm_block *block, const uint64_t *bits, size_t from,
@@ -97,6 +104,7 @@ static size_t scan_grains(vm_tracer *tracer, vm_block *block, const uint64_t *bi
                 i = (size_t)(end - block->base) >> GRAIN_SHIFT;
             } while (i < to && bit_test(bits, i));
         }
+        expect(tracer, base, end);
         scan_objects(tracer, space, base, end);
         scanned += (size_t)(end - base);
     }
@@ -107,8 +115,12 @@ static size_t scan_grains(vm_tracer *tracer, vm_block *block, const uint64_t *bi
 static size_t scan_array_part(vm_tracer *tracer, vm_block *block, size_t from, size_t to) {
     char *array = block_head(block)->base, *end = object_end(block->space, array);
     char *base = block->base + (from << GRAIN_SHIFT), *limit = block->base + (to << GRAIN_SHIFT);
-    vm_scan_area(&tracer->ss, base > array ? base : array + ARRAY_HEADER, limit < end ? limit : end,
-                 NULL);
+    base = base > array ? base : array + ARRAY_HEADER;
+    limit = limit < end ? limit : end;
+    if (base >= limit)
+        return 0;
+    expect(tracer, base, limit);
+    vm_scan_area(&tracer->ss, base, limit, NULL);
     return (size_t)(limit - base);
 }
 
@@ -133,6 +145,7 @@ size_t scan_cards(vm_tracer *tracer, vm_block *block, uint64_t cards, bool marke
     }
     if (block->shape == SHAPE_SMALL && block->solid && cards == ALL_CARDS && !marked_only) {
         scanned = block->solid;
+        expect(tracer, block->base, block->base + scanned);
         scan_objects(tracer, block->space, block->base, block->base + scanned);
         return scanned;
     }
