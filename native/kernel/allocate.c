@@ -11,7 +11,12 @@ void point_record(vm_point *point) {
     vm_arena *arena = point->space->arena;
     block_record(point->block, point->recorded, init);
     if (point->block->state == BLOCK_OLD) {
-        tracking_dirty(arena, point->recorded, init);
+        if (point->space->rank != VMK_LEAF)
+            tracking_dirty_cards(
+                arena, point->block,
+                point->block->shape != SHAPE_SMALL
+                    ? ALL_CARDS
+                    : bit_span(grain_of(point->recorded) / 64, grain_of(init - 1) / 64));
         arena->figures.promoted += (size_t)(init - point->recorded);
     }
     arena->figures.allocated += (size_t)(init - point->recorded);
@@ -57,11 +62,14 @@ static bool has_blocks(vm_arena *arena, size_t size) {
     return budget >= reserve && budget - reserve >= size && blocks_available(arena, size);
 }
 
-/* New objects go in the gaps of old blocks if they never move, or as a last resort. */
+/* New objects go in the gaps of old blocks if they never move, if they would be promoted anyway,
+ * or as a last resort. */
 static bool find_gap(vm_space *space, size_t size, vm_range *gap) {
-    if (space->arena->plan.scavenge && !has_blocks(space->arena, size))
+    vm_arena *arena = space->arena;
+    if (arena->plan.scavenge && !has_blocks(arena, size))
         return gaps_find(space, size, true, gap);
-    return !is_born_young(space) && gaps_find(space, size, false, gap);
+    return (!is_born_young(space) || nursery_is_bypassed(arena)) &&
+           gaps_find(space, size, false, gap);
 }
 
 size_t vmk_has_room(vm_arena *arena, vm_space *space, size_t size) {
@@ -73,12 +81,20 @@ size_t vmk_has_room(vm_arena *arena, vm_space *space, size_t size) {
     return room;
 }
 
+static void set_buffer(vm_point *point, vm_range buffer) {
+    point->block = buffer.block;
+    point->shared.init = point->recorded = buffer.base;
+    point->end = buffer.limit;
+}
+
 static bool take_buffer(vm_point *point, size_t size) {
     vm_space *space = point->space;
     vm_arena *arena = space->arena;
     vm_range buffer;
     if (find_gap(space, size, &buffer)) {
         gaps_take(buffer.block);
+        if (!buffer.block->lifted && space->rank != VMK_LEAF)
+            tracking_lift(arena, buffer.block, 1);
     } else {
         if (!has_blocks(arena, round_up(size, BLOCK_SIZE)))
             return false;
@@ -87,9 +103,20 @@ static bool take_buffer(vm_point *point, size_t size) {
         buffer = (vm_range){head->base, head->base + larger(size, BLOCK_SIZE), head};
     }
     buffer.block->held = true;
-    point->block = buffer.block;
-    point->shared.init = point->recorded = buffer.base;
-    point->end = buffer.limit;
+    set_buffer(point, buffer);
+    return true;
+}
+
+/* Gaps can be as small as one object, so going on to the next in the same block must be quick. */
+static bool take_next_gap(vm_point *point, size_t size) {
+    vm_range gap;
+    if (point->block->state != BLOCK_OLD || point->block->shape != SHAPE_SMALL)
+        return false;
+    point_record(point);
+    point->block->sought = (uint16_t)(point->recorded - point->block->base);
+    if (size > BLOCK_SIZE || !gaps_next_in(point->block, size, &gap))
+        return false;
+    set_buffer(point, gap);
     return true;
 }
 
@@ -125,19 +152,19 @@ size_t point_reserve(vm_point *point, size_t size, const os_context *context) {
         return base ? VMK_NEEDS_NOTHING : VMK_NEEDS_BUDGET;
     }
     char *init = (char *)round_up((uintptr_t)point->shared.init, GRAIN);
-    bool fits = point->block && !point->trapped && init <= point->end &&
-                size <= (size_t)(point->end - init);
-    if (fits && (arena->since_minor < arena->allowance || !arena->plan.may_flip)) {
+    bool may_go_on = point->block && !point->trapped &&
+                     (arena->since_minor < arena->allowance || !arena->plan.may_flip);
+    if (may_go_on && init <= point->end && size <= (size_t)(point->end - init)) {
         point->shared.init = init;
-    } else {
+    } else if (!may_go_on || !take_next_gap(point, size)) {
         point_release(point);
         size_t need = before_refill(arena, size, context);
         if (need)
             return need;
         if (!take_buffer(point, size))
             return VMK_NEEDS_BUDGET;
-        init = point->shared.init;
     }
+    init = point->shared.init;
     size_t granted = (size_t)(point->end - init);
     if (is_loose(space))
         granted = size;

@@ -45,7 +45,7 @@ enum {
 };
 
 typedef struct vm_block {
-    char *base;
+    _Alignas(64) char *base;
     vm_space *space;
     uint64_t *marks; /* the block's other bitmap has its starts; a sweep swaps the two */
     uint32_t epoch;  /* `marks` and `live` are this major's if it matches */
@@ -54,7 +54,8 @@ typedef struct vm_block {
     bool has_starts; /* otherwise that bitmap is junk */
     bool keeps;      /* young, with survivors in `marks` that stay put */
     bool held, listed;
-    bool lifted;                  /* in this pause */
+    bool uncounted; /* `live` leaves out some marked objects, which are on grey cards */
+    bool lifted;    /* in this pause */
     uint8_t heat, rest, armed_at; /* see tracking.c */
     uint16_t used;                /* bytes of objects */
     uint16_t sought, too_big;     /* the search for gaps: where it is, and what it failed to fit */
@@ -117,7 +118,10 @@ typedef struct vm_major {
     vm_tracer tracers[VMK_LEAF]; /* by rank; the exact one's `next_` is the top of the mark stack */
     vm_block *grey;
     size_t marked, condemned, time;
-    unsigned attempts; /* to finish */
+    unsigned attempts;        /* to finish */
+    size_t rescanned, lifted; /* bytes */
+    size_t work,
+        last_work; /* bytes marked or rescanned: up to the latest attempt, and for the one before */
 } vm_major;
 
 struct mps_arena_s {

@@ -119,7 +119,8 @@ void sweep_condemn_sparse(vm_arena *arena, size_t most_live);
 size_t pause_for_allocation(vm_arena *arena, const os_context *context);
 
 /* nursery.c */
-bool nursery_promotes_whole(vm_arena *arena, size_t young);
+bool nursery_is_bypassed(const vm_arena *arena);
+bool nursery_promotes_whole(vm_arena *arena, size_t allocated);
 void nursery_learn(vm_arena *arena, size_t condemned, size_t duration);
 size_t nursery_size(vm_arena *arena);
 

@@ -65,9 +65,28 @@ static inline bool mark(vm_tracer *tracer, mps_addr_t reference, vm_marked *obje
     if (bit_test(block->marks, grain_of(base)))
         return false;
     bit_set(block->marks, grain_of(base));
-    PREFETCH(base);
     *object = (vm_marked){base, block};
     return true;
+}
+
+static void prefetch_mark(vm_tracer *tracer, mps_addr_t reference) {
+    vm_block *block = block_at(&tracer->index, reference);
+    if (block)
+        PREFETCH(block->marks + grain_of(reference) / 64);
+}
+
+/* No object that is marked may be waiting to be counted. */
+static void recount(vm_arena *arena, vm_block *block) {
+    size_t live = 0;
+    for (size_t w = 0; w < BITMAP_WORDS; w++) {
+        PREFETCH(block->base + ((w + 4) << CARD_SHIFT));
+        for (uint64_t word = block->marks[w]; word; word &= word - 1) {
+            char *base = block->base + ((w * 64 + lowest_bit(word)) << GRAIN_SHIFT);
+            live += (size_t)(object_end(block->space, base) - base);
+        }
+    }
+    count_live(arena, block, live - block->live);
+    block->uncounted = false;
 }
 
 /* The mark stack is full: move its older half to cards. */
@@ -78,7 +97,20 @@ static NOINLINE void spill(vm_tracer *exact) {
         vm_marked batch[BATCH];
         size_t count = 0;
         for (size_t stop = i + BATCH; i < stop; i++)
-            count += mark(exact, stack[i], &batch[count]);
+            prefetch_mark(exact, stack[i]);
+        for (size_t j = i - BATCH; j < i; j++) {
+            if (!mark(exact, stack[j], &batch[count]))
+                continue;
+            vm_block *block = batch[count].block;
+            /* Most of this block will be read in order, so its sizes can wait until then. */
+            if (block->shape == SHAPE_SMALL &&
+                (block->uncounted || count_bits(block->grey) >= 16)) {
+                block->uncounted = true;
+                block->grey |= (uint64_t)1 << (grain_of(batch[count].base) / 64);
+            } else {
+                PREFETCH(batch[count++].base);
+            }
+        }
         for (vm_marked *object = batch; object < batch + count; object++)
             defer(exact->arena, object->block, object->base,
                   object_end(object->block->space, object->base));
@@ -188,6 +220,7 @@ static void drain_stack(vm_tracer *exact, size_t quota) {
                       walked > PREFETCHED ? &object : &queue[in % PREFETCHED]))
                 continue;
             if (walked <= PREFETCHED) {
+                PREFETCH(queue[in % PREFETCHED].base);
                 if (++in - out < PREFETCHED)
                     continue;
                 object = queue[out++ % PREFETCHED];
@@ -231,8 +264,10 @@ static bool drain(vm_arena *arena, uint64_t deadline) {
             uint64_t cards = block->grey;
             major->grey = block->next_grey;
             block->grey = 0;
+            if (block->uncounted)
+                recount(arena, block);
             prepare_to_scan(arena, block, 1);
-            scan_cards(&major->tracers[block->space->rank], block, cards, true);
+            major->rescanned += scan_cards(&major->tracers[block->space->rank], block, cards, true);
         }
         if (deadline != UINT64_MAX && os_now() >= deadline)
             break;
@@ -330,6 +365,20 @@ void major_slice(vm_arena *arena, uint64_t deadline) {
     arena->major.time += os_now() - start;
 }
 
+/* Whether another attempt to finish is likely to have less to do than the last. If not, the program
+ * changes the heap as fast as it is scanned, and only a longer pause can catch up with it. */
+static bool is_converging(vm_arena *arena) {
+    vm_major *major = &arena->major;
+    size_t before = major->last_work, work = major->marked + major->rescanned;
+    major->last_work = work - major->work;
+    major->work = work;
+    if (major->attempts == 0)
+        return true;
+    /* With no tracker, every attempt after the first has everything to scan again. */
+    return arena->tracker != VMK_TRACKER_NONE && major->attempts < PATIENCE &&
+           (major->attempts == 1 || major->last_work < before - before / 3);
+}
+
 /* Mark until the deadline. True if that ended the major. */
 bool major_advance(vm_arena *arena, uint64_t deadline, const os_context *context) {
     vm_tracer *tracers = fresh_tracers(arena);
@@ -339,8 +388,7 @@ bool major_advance(vm_arena *arena, uint64_t deadline, const os_context *context
     /* An attempt to finish deserves a good part of a slice. */
     bool done = drain(arena, deadline) && (!was_busy || os_now() - start <= (deadline - start) / 2);
     if (done) {
-        /* With no tracker, every attempt after the first has everything to scan again. */
-        if (major->attempts >= (arena->tracker == VMK_TRACKER_NONE ? 1 : PATIENCE))
+        if (!is_converging(arena))
             deadline = UINT64_MAX;
         sound = catch_up(tracers, context);
         done = sound && drain(arena, deadline);

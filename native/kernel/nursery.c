@@ -10,18 +10,21 @@ size_t nursery_size(vm_arena *arena) {
                smaller(larger(arena->nursery.size, plan->nursery_min), plan->nursery_max);
 }
 
-/* Whole blocks fill no gaps, and keep garbage that a full arena has no room for. */
-bool nursery_promotes_whole(vm_arena *arena, size_t young) {
-    const vm_figures *figures = &arena->figures;
-    if (!arena->nursery.credit || arena->plan.at_limit || arena->plan.stress ||
-        figures->kept - figures->occupied > figures->kept / 8)
-        return false;
-    arena->nursery.credit -= smaller(young, arena->nursery.credit);
-    return true;
+/* While most objects survive, they are allocated in old gaps, or else promoted untraced. That keeps
+ * some garbage, which a full arena has no room for. */
+bool nursery_is_bypassed(const vm_arena *arena) {
+    return arena->nursery.credit && !arena->plan.at_limit && !arena->plan.stress;
+}
+
+bool nursery_promotes_whole(vm_arena *arena, size_t allocated) {
+    bool whole = nursery_is_bypassed(arena);
+    arena->nursery.credit -= smaller(allocated, arena->nursery.credit);
+    return whole;
 }
 
 /* After a minor that traced: a small nursery stays in the cache, and a big one gives objects time
- * to die. When most survive even the biggest that fits in a pause, tracing them is wasted work. */
+ * to die. When even the biggest that fits in a pause costs more to trace than it frees, majors do
+ * better. */
 void nursery_learn(vm_arena *arena, size_t condemned, size_t duration) {
     vm_nursery *nursery = &arena->nursery;
     size_t survived = arena->survived, work = survived + arena->rescanned / 4;
@@ -40,9 +43,9 @@ void nursery_learn(vm_arena *arena, size_t condemned, size_t duration) {
         nursery->size *= 2;
     else if (work < condemned / 512)
         nursery->size -= size / 16;
-    if (!can_grow && survived > condemned - condemned / 4)
-        nursery->streak = smaller(2 * nursery->streak + 1, LONGEST_STREAK);
+    if (!can_grow && work > condemned - survived)
+        nursery->streak = smaller(3 * nursery->streak + 2, LONGEST_STREAK);
     else
-        nursery->streak = 0;
+        nursery->streak = survived > condemned - condemned / 8;
     nursery->credit = nursery->streak * size;
 }

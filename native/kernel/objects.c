@@ -49,6 +49,7 @@ void block_record(vm_block *block, char *base, char *limit) {
 void block_clear_marks(vm_block *block) {
     memset(block->marks, 0, BITMAP_WORDS * sizeof *block->marks);
     block->live = 0;
+    block->uncounted = false;
     block->grey = block->rescan = 0;
 }
 

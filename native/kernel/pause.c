@@ -109,9 +109,9 @@ static void advance_major(vm_pause *pause, uint64_t deadline) {
 /* A running major gets what time the minor leaves only if it is waiting to try to finish. */
 static void minor(vm_pause *pause) {
     vm_arena *arena = pause->arena;
+    bool whole = nursery_promotes_whole(arena, arena->since_minor);
     flip_begin(pause, VMK_EVENT_MINOR);
     size_t young = arena->figures.young, old = arena->figures.old;
-    bool whole = young && nursery_promotes_whole(arena, young);
     messages_post_start(arena, "The nursery is full.");
     empty_nursery(pause, whole);
     messages_post_end(arena, arena->survived, young, old);

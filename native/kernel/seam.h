@@ -17,7 +17,7 @@
 
 enum {
     VMK_BLOCK_SIZE = 32768,
-    VMK_DESCRIPTOR_SIZE = 104, /* per block */
+    VMK_DESCRIPTOR_SIZE = 128, /* per block */
     VMK_BITMAPS_SIZE = 1024,   /* per block */
     VMK_PINS_PER_SEGMENT = 256,
     VMK_EVENTS = 256,

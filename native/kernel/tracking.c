@@ -4,7 +4,7 @@
  * client or the collector wrote, which discards the collector's own writes.
  *
  * A trapped write costs several times what scanning its page does. So a block that is written again
- * as soon as it is armed gains `heat`, and rests unarmed for up to 2^heat - 1 minors.
+ * as soon as it is armed gains `heat`, and rests unarmed for 4^heat - 1 minors.
  */
 #include "kernel.h"
 
@@ -17,7 +17,7 @@ enum {
 };
 
 /* One call over a few blocks that need none is cheaper than two calls. */
-enum { LONGEST_GAP = 8, MOST_HEAT = 4 };
+enum { LONGEST_GAP = 8, MOST_HEAT = 2 };
 
 static void touch(vm_chunk *chunk, size_t i) {
     chunk->tracking[i] |= TOUCHED;
@@ -34,6 +34,7 @@ void tracking_note_state(vm_arena *arena, vm_block *block) {
     size_t i = (size_t)(block - chunk->blocks);
     if (is_watched(block) != (chunk->tracking[i] & WATCHED)) {
         chunk->tracking[i] ^= WATCHED;
+        block->armed_at = (uint8_t)arena->figures.minors;
         chunk->watched += is_watched(block) ? 1 : SIZE_MAX;
         touch(chunk, i);
     }
@@ -63,7 +64,7 @@ static void warm(vm_arena *arena, vm_chunk *chunk, size_t i) {
         block->heat = (uint8_t)(now - block->armed_at) == 1
                           ? (uint8_t)smaller(block->heat + 1u, MOST_HEAT)
                           : 0;
-        block->rest = (uint8_t)((1 << block->heat) - 1);
+        block->rest = (uint8_t)((1 << 2 * block->heat) - 1);
     }
     block->armed_at = now;
     touch(chunk, i);
@@ -171,13 +172,18 @@ void tracking_lift(vm_arena *arena, vm_block *block, size_t group) {
     group = larger(group, arena->page_size >> BLOCK_SHIFT);
     size_t first = at & ~(group - 1);
     size_t stop = smaller(round_up(at + count, group), chunk->size >> BLOCK_SHIFT);
+    /* Slices of a heap that is linked at random would lift and arm all of it, time after time. Past
+     * a point it is cheaper to leave it lifted, and scan it once more. */
+    bool for_long = arena->figures.marking && arena->major.lifted > 3 * arena->major.condemned;
     bool armed = false;
     for (size_t i = first; i < stop; i++) {
         armed |= (chunk->tracking[i] & ARMED) != 0;
         chunk->tracking[i] &= (uint8_t)~ARMED;
         chunk->blocks[i].lifted = true;
+        chunk->blocks[i].rest |= for_long;
         touch(chunk, i);
     }
+    arena->major.lifted += armed * ((stop - first) << BLOCK_SHIFT);
     if (armed)
         os_tracker_lift(chunk->base + (first << BLOCK_SHIFT), (stop - first) << BLOCK_SHIFT);
 }

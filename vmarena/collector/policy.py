@@ -12,8 +12,8 @@ from ..kernel.records import Figures, Plan
 MIB = 1 << 20
 
 LEAST_NURSERY = 2 * MIB
-MOST_NURSERY = 32 * MIB
-LEAST_HEADROOM = 16 * MIB  # that the old space may grow between majors
+MOST_NURSERY = 16 * MIB
+LEAST_HEADROOM = 8 * MIB  # that the old space may grow between majors
 GROWTH = 0.6  # and the share of what was live, if that is more
 PACE = 6  # bytes marked for each byte allocated during a major
 MARKING_SPEED = 1e9  # bytes a second, until a major has been timed
@@ -38,14 +38,14 @@ def fill_plan(plan: Plan, figures: Figures, given: Circumstances) -> None:
     headroom = max(int(live * GROWTH), LEAST_HEADROOM)
     headroom = plan.headroom = min(headroom, max(room // 2, given.ceiling // 32, BLOCK_SIZE))
     # While majors find about this much live, this plan is still the one that would be made.
-    slack = min(max(live // 4, LEAST_HEADROOM), room // 8)
+    slack = min(max(live // 4, 2 * LEAST_HEADROOM), room // 8)
     plan.live_low, plan.live_high = max(live - slack, 0), live + slack
     plan.reserve = reserve(given.capacity) if given.capacity < 1 << 60 else 2 * BLOCK_SIZE
 
     # A minor looks at every page of the old space, or with no tracker at every object.
     old = max(figures.old, kept)
     least = max(LEAST_NURSERY, old // 128)
-    most = max(MOST_NURSERY, old // 32) if given.has_tracker else max(MOST_NURSERY, old // 2)
+    most = max(MOST_NURSERY, old // 32) if given.has_tracker else max(2 * MOST_NURSERY, old // 2)
     fits = max(room // 4, given.ceiling // 64, BLOCK_SIZE)
     plan.nursery_max = min(most, fits)
     plan.nursery_min = min(least, max(given.ceiling // 64, BLOCK_SIZE), plan.nursery_max)
