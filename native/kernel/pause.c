@@ -57,9 +57,9 @@ static void pause_end(vm_pause *pause) {
     world_resume();
     arena->allowance = nursery_size(arena);
     if (arena->figures.marking) {
+        size_t least = smaller(LEAST_ALLOWANCE, arena->allowance / 2);
         size_t earned = (arena->major.marked - pause->marked) * 16 / larger(arena->plan.pace, 1);
-        arena->allowance =
-            smaller(arena->allowance, arena->since_minor + larger(earned, LEAST_ALLOWANCE));
+        arena->allowance = smaller(arena->allowance, arena->since_minor + larger(earned, least));
     }
     record(arena, &pause->event);
 }

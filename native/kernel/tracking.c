@@ -119,12 +119,30 @@ static bool watch_chunks(vm_arena *arena, uint64_t session) {
     return true;
 }
 
+/* Asks about the watched blocks, and the short stretches between them. */
+static bool harvest_chunk(vm_arena *arena, vm_chunk *chunk, os_area_visitor *note) {
+    size_t count = chunk->size >> BLOCK_SHIFT, page = arena->page_size;
+    for (size_t i = 0; i < count; i++) {
+        if (!(chunk->tracking[i] & WATCHED))
+            continue;
+        size_t first = i, last = i;
+        while (++i < count && i - last <= 4 * LONGEST_GAP)
+            last = chunk->tracking[i] & WATCHED ? i : last;
+        size_t from = (first << BLOCK_SHIFT) & ~(page - 1),
+               to = round_up((last + 1) << BLOCK_SHIFT, page);
+        if (!os_tracker_written(chunk->base + from, to - from, note, arena))
+            return false;
+        i = last;
+    }
+    return true;
+}
+
 static bool harvest(vm_arena *arena, bool doubt, os_area_visitor *note) {
     uint64_t session = os_tracker_session(doubt);
     if (!session || !watch_chunks(arena, session))
         return false;
     for (vm_chunk *chunk = arena->chunks; chunk; chunk = chunk->next)
-        if (chunk->watched && !os_tracker_written(chunk->base, chunk->size, note, arena))
+        if (chunk->watched && !harvest_chunk(arena, chunk, note))
             return false;
     return true;
 }
