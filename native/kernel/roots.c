@@ -75,13 +75,20 @@ static size_t rank_of(const vm_root *root) {
     return root->kind == VMK_ROOT_THREAD && root->rank == VMK_EXACT ? VMK_AMBIGUOUS : root->rank;
 }
 
-/* False if references may have been missed. Functions go first, while little has moved. */
+/* False if references may have been missed. Functions go first, while little has moved, and once
+ * one has failed the other roots move nothing that it might share with them. */
 bool roots_scan(vm_tracer *tracer, size_t rank, const os_context *context) {
-    for (int functions = 1; functions >= 0; functions--)
-        FOR_EACH (vm_root, root, &tracer->arena->lists[VMK_ROOTS])
+    vmarena_fix_t_ fix = tracer->ss.fix_;
+    for (int functions = 1; functions >= 0; functions--) {
+        FOR_EACH (vm_root, root, &tracer->arena->lists[VMK_ROOTS]) {
             if (rank_of(root) == rank && (root->kind == VMK_ROOT_FUNCTION) == functions &&
-                !scan_checked(tracer, root, FUNCTION_TRIES, context))
+                !scan_checked(tracer, root, FUNCTION_TRIES, context)) {
                 tracer->arena->keep_all = true;
+                tracer->ss.fix_ = tracer->guess;
+            }
+        }
+    }
+    tracer->ss.fix_ = fix;
     return !tracer->arena->keep_all;
 }
 
