@@ -115,6 +115,12 @@ static mps_res_t finalize(vm_arena *arena, mps_addr_t *reference) {
     return res;
 }
 
+static void message_enable(vm_arena *arena, mps_message_type_t type, mps_bool_t enabled) {
+    for (size_t need; (need = vm_message_enable(arena, type, enabled));)
+        if (ask(arena, need, NULL, sizeof(vm_message), NULL) != MPS_RES_OK)
+            return;
+}
+
 static mps_word_t collections(vm_arena *arena) {
     arena_lock(arena);
     size_t flips = arena->figures.flips;
@@ -152,7 +158,7 @@ const vmarena_table_s *vmk_table(void) {
         .ld_isstale = vm_ld_isstale,
         .finalize = finalize,
         .definalize = vm_definalize,
-        .message_enable = vm_message_enable,
+        .message_enable = message_enable,
         .message_peek = vm_message_peek,
         .message_get = vm_message_get,
         .message_read = vm_message_read,

@@ -135,7 +135,7 @@ void messages_forget_space(vm_arena *arena, vm_space *space);
 /* These take the lock themselves. */
 size_t vm_watch(vm_arena *arena, void **reference, size_t type, size_t token);
 mps_res_t vm_definalize(vm_arena *arena, mps_addr_t *reference);
-void vm_message_enable(vm_arena *arena, mps_message_type_t type, mps_bool_t enabled);
+size_t vm_message_enable(vm_arena *arena, mps_message_type_t type, mps_bool_t enabled);
 mps_bool_t vm_message_peek(mps_message_type_t *type, vm_arena *arena);
 mps_bool_t vm_message_get(mps_message_t *message, vm_arena *arena, mps_message_type_t type);
 void vm_message_read(void *word, vm_arena *arena, mps_message_t message, int part);

@@ -3,6 +3,8 @@
 
 #define MESSAGE_SIGNATURE 0x3E55A6E
 
+enum { PLACEHOLDER = VMK_NOTICE_DEATH + 1 };
+
 static vm_message *message_new(vm_arena *arena, size_t type) {
     vm_message *message = manual_alloc(&arena->control, sizeof *message, 0);
     if (message)
@@ -176,16 +178,30 @@ mps_res_t vm_definalize(vm_arena *arena, mps_addr_t *reference) {
     return found ? MPS_RES_OK : MPS_RES_FAIL;
 }
 
-void vm_message_enable(vm_arena *arena, mps_message_type_t type, mps_bool_t enabled) {
+/* A collection may find the budget empty, so a message that is never discarded holds on to a block
+ * for its news. False if there is no room for that one. */
+static bool hold_room(vm_arena *arena) {
+    FOR_EACH_MESSAGE (message, &arena->messages[TAKEN])
+        if (message->type == PLACEHOLDER)
+            return true;
+    vm_message *message = message_new(arena, PLACEHOLDER);
+    if (message)
+        list_append(&arena->messages[TAKEN], &message->link);
+    return message != NULL;
+}
+
+size_t vm_message_enable(vm_arena *arena, mps_message_type_t type, mps_bool_t enabled) {
     if (type > VMARENA_MESSAGE_GC_START_)
         vmarena_stop_("there is no such message type");
     arena_lock(arena);
+    bool has_room = !enabled || type == VMARENA_MESSAGE_FINALIZATION_ || hold_room(arena);
     arena->enabled_messages = (arena->enabled_messages & ~(1u << type)) | (unsigned)!!enabled
                                                                               << type;
     FOR_EACH_MESSAGE (message, &arena->messages[QUEUE])
         if (!is_enabled(arena, message->type))
             message_delete(arena, message);
     arena_unlock(arena);
+    return has_room ? VMK_NEEDS_NOTHING : VMK_NEEDS_BUDGET;
 }
 
 mps_bool_t vm_message_peek(mps_message_type_t *type, vm_arena *arena) {
