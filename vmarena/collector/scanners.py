@@ -7,6 +7,7 @@ one, so that nothing moves. A weak scanner runs again afterwards, to learn what 
 import contextlib
 import ctypes
 from collections.abc import Callable
+from types import CoroutineType, GeneratorType
 from typing import TypeVar
 
 from .. import checks
@@ -62,6 +63,7 @@ class PythonRoot(Root):
 
     def _attach(self) -> None:
         python_roots(self._heap).append(self)
+        self._heap.owner._control.review()  # from now on the kernel must ask before it pauses
 
     def _detach(self) -> None:
         kernel.unlink(self._heap.address, ROOTS, self._address)
@@ -71,7 +73,8 @@ class PythonRoot(Root):
     def _run(self, outcomes: dict[int, int]) -> list[int]:
         state = ScanState(outcomes)
         try:
-            self._scanner(state)
+            if isinstance(self._scanner(state), GeneratorType | CoroutineType):
+                raise TypeError("A root scanner cannot be a generator or a coroutine.")
             return state._fixed or []
         finally:
             state._fixed = None
