@@ -242,11 +242,13 @@ class AllocationPoint(Resource):
     def __init__(self, pool: Pool, rank: Rank | None = None) -> None:
         if not isinstance(pool, Pool):
             raise TypeError(f"pool must be a Pool, not {type(pool).__name__}")
-        space = pool._record if rank is None else pool._spaces.get(checked_rank(rank))
-        if space is None:
-            raise ValueError(f"An {pool.kind.name} pool cannot hold references of rank {rank}.")
+        if rank is not None and checked_rank(rank) not in pool._spaces:
+            raise ValueError(
+                f"An {pool.kind.name} pool cannot hold {rank.name.lower()} references."
+            )
         if pool.kind is PoolClass.MFS:
             raise ValueError("An MFS pool has no allocation points: use alloc.")
+        space = pool._record if rank is None else pool._spaces[rank.value]
         record = records.Point(signature=POINT_SIGNATURE, space=ctypes.addressof(space))
         super().__init__(pool._heap, record, (pool,))
         self._pool = pool
@@ -256,6 +258,7 @@ class AllocationPoint(Resource):
 
     def reserve(self, size: checks.Size) -> int:
         """The address of a block to initialise. The size is a multiple of the pool's alignment."""
+        self._reserved = None
         while True:
             with self._heap.lock:
                 self._check_open()

@@ -138,12 +138,26 @@ class Root(Resource):
                     f"[{base:#x}, {limit:#x}) {problem} the root [{low:#x}, {high:#x}): "
                     "no reference may be in two roots."
                 )
-        space = kernel.space_at(self._heap.address, base, limit)
+        if pool := self._pool_around(base, limit):
+            self._uses.append(pool)
+
+    def _pool_around(self, base: int, limit: int) -> Resource | None:
+        """The manual pool that this memory is in, if the arena has any of it."""
+        heap = self._heap
+        blocks = [chunk.record for chunk in heap.ledger.chunks]
+        if not any(found.base < limit and base < found.base + found.capacity for found in blocks):
+            return None
+        space = kernel.space_at(heap.address, base, limit)
         if space and not records.Space.from_address(space).flags & MANUAL:
-            raise ValueError(
-                f"[{base:#x}, {limit:#x}) is in an automatic pool, whose memory may move or be "
-                "freed: put a root in a manual pool or outside the arena."
-            )
+            problem = "in an automatic pool, whose memory may move or be freed"
+        elif all(kernel.space_at(heap.address, end, end + 1) for end in (base, limit - 1)):
+            return heap.resources.get(records.Space.from_address(space).pool)
+        else:
+            problem = "in the arena but in no pool, so it may be reused"
+        raise ValueError(
+            f"[{base:#x}, {limit:#x}) is {problem}: put a root in a manual pool or outside the "
+            "arena."
+        )
 
     def _attach(self) -> None:
         if self._extent:
