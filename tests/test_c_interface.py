@@ -1,0 +1,45 @@
+import json
+import re
+
+import pytest
+from support.forked import fork_c
+from support.programs import C_SOURCES, cases_in, run_c
+
+TOPICS = ["arenas", "states", "roots", "scanning", "pools", "manual", "messages", "collecting"]
+MISUSE = re.findall(
+    r"^/\* ((?:(?!\*/).)*) \*/\nFATAL_CASE\((\w+)\)",
+    (C_SOURCES / "misuse.c").read_text().replace("\n * ", " "),
+    re.MULTILINE,
+)
+
+
+@pytest.mark.parametrize(
+    ("topic", "case"), [(topic, case) for topic in TOPICS for case in cases_in(topic)]
+)
+def test_in_c(topic, case):
+    assert "Exception ignored" not in fork_c(topic, case).stderr
+
+
+@pytest.mark.parametrize("tracker", ["auto", "cards", "none"])
+@pytest.mark.parametrize("case", cases_in("writes"))
+def test_writes_are_found(case, tracker):
+    unannounced = [] if tracker == "cards" else ["without calling vmarena_written"]
+    fork_c("writes", case, *unannounced, env={"VMARENA_TRACKER": tracker})
+
+
+@pytest.mark.parametrize(("words", "case"), MISUSE, ids=[case for _, case in MISUSE])
+def test_misuse_stops_with_a_message(words, case):
+    done = fork_c("misuse", case, check=False)
+    assert done.returncode not in (0, 1)
+    assert done.stderr.startswith("vmarena: ") and words in done.stderr
+
+
+def test_every_case_of_misuse_has_its_words():
+    assert len(MISUSE) == (C_SOURCES / "misuse.c").read_text().count("FATAL_CASE(")
+
+
+def test_the_telemetry_filter_controls_the_trace(tmp_path):
+    case = "three_collections_of_five_are_traced"
+    run_c("telemetry", case, cwd=tmp_path, env={"VMARENA_TRACE": ""})
+    events = json.loads((tmp_path / "vmarena-trace.json").read_text())["traceEvents"]
+    assert [event["name"] for event in events].count("full") == 3
