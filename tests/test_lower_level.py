@@ -74,7 +74,9 @@ def test_a_point_refuses_bad_sizes_and_commits(arena):
     ]:
         with pytest.raises(error, match=reason):
             point.reserve(size)
-    made = nodes.make(1)
+    root = words(1)
+    arena.area_root(root)
+    made = root[0] = nodes.make(1)
     with pytest.raises(ValueError, match="latest reserve"):
         point.commit(made, 16)
     address = point.reserve(16)
