@@ -24,7 +24,19 @@ add_library(vmarena SHARED ${sources})
 set_target_properties(vmarena PROPERTIES
   C_STANDARD 11 C_STANDARD_REQUIRED ON C_VISIBILITY_PRESET hidden PREFIX "lib")
 target_include_directories(vmarena PRIVATE native/include)
-target_compile_definitions(vmarena PRIVATE VMARENA_VERSION="${version}")
+
+# vmarena/kernel/library.py works out the same fingerprint, and refuses a stale library.
+file(GLOB_RECURSE fingerprinted CONFIGURE_DEPENDS native/*.c native/*.h)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${fingerprinted})
+foreach(path IN LISTS fingerprinted)
+  file(SHA256 "${path}" digest)
+  list(APPEND digests ${digest})
+endforeach()
+list(SORT digests)
+string(SHA256 fingerprint "${digests}")
+set_source_files_properties(native/kernel/arena.c PROPERTIES
+  COMPILE_DEFINITIONS VMARENA_VERSION="${version}+${fingerprint}")
+
 if(NOT WIN32)
   find_package(Threads REQUIRED)
   target_link_libraries(vmarena PRIVATE Threads::Threads ${CMAKE_DL_LIBS})

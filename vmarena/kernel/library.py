@@ -8,6 +8,7 @@ from typing import Any
 from ..version import __version__
 from .records import Table
 
+_PACKAGE = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 _NAME = "libvmarena" + {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
 
 # The result and then the arguments: void, int, word, pointer or text. A null result is 0.
@@ -75,16 +76,28 @@ _SLOW = {"collect", "verify"}
 
 def _find_directory() -> str:
     """In a checkout the source folder shadows the installed package, which has the library."""
-    package = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
-    for folder in (package, *(os.path.join(entry, "vmarena") for entry in sys.path)):
+    for folder in (_PACKAGE, *(os.path.join(entry, "vmarena") for entry in sys.path)):
         if os.path.isfile(os.path.join(folder, "_native", _NAME)):
             return os.path.abspath(os.path.join(folder, "_native"))
     raise ImportError(f"vmarena's {_NAME} has not been built: run `pip install .` in its checkout")
 
 
+def _is_stale(stamp: str) -> bool:
+    """The stamp is a version and a fingerprint, which only a checkout has the sources to check."""
+    version, _, fingerprint = stamp.partition("+")
+    native = os.path.join(os.path.dirname(_PACKAGE), "native")
+    if version != __version__ or not os.path.isfile(os.path.join(native, "kernel", "seam.h")):
+        return version != __version__
+    from hashlib import sha256  # not at the top, as an installed package need not pay for these
+    from pathlib import Path
+
+    digests = sorted(sha256(path.read_bytes()).hexdigest() for path in Path(native).rglob("*.[ch]"))
+    return sha256(";".join(digests).encode()).hexdigest() != fingerprint
+
+
 def _load(path: str) -> ctypes.PyDLL:
     library, slow = ctypes.PyDLL(path), ctypes.CDLL(path)
-    stale = f"{path} was not built from this vmarena, {__version__}: install it again"
+    stale = f"{path} was not built from the sources of {_PACKAGE}: install it again"
     for name, codes in SIGNATURES.items():
         try:
             function = (slow if name in _SLOW else library)[f"vmk_{name}"]
@@ -93,7 +106,7 @@ def _load(path: str) -> ctypes.PyDLL:
         function.restype = _RESULTS[codes[0]]
         function.argtypes = [_ARGUMENTS[code] for code in codes[1:]]
         setattr(library, name, function)
-    if library.version().decode() != __version__:
+    if _is_stale(library.version().decode()):
         raise ImportError(stale)
     library.start()
     return library

@@ -122,7 +122,7 @@ class Call(ctypes.Structure):
 
 
 class Table(ctypes.Structure):
-    """The start of the function table in mps/table.h."""
+    """The start of vmarena_table_s."""
 
     _fields_ = _words(
         "version cold ap_fill ap_trip alloc release written "
