@@ -26,17 +26,17 @@ _OPTIONS_WITH_VALUE = {"-I", "-D", "-U", "-L", "-l", "-include", "-isystem", "-x
 _ENTRY = """
 #include <mps.h>
 
-int main(int argc, char **argv);
+int main(int argc, char **argv, char **envp);
 
 #ifdef _WIN32
 __declspec(dllexport)
 #else
 __attribute__((visibility("default")))
 #endif
-int vmarena_run(const vmarena_table_s *table, int argc, char **argv) {
+int vmarena_run(const vmarena_table_s *table, int argc, char **argv, char **envp) {
     vmarena_table_ = table;
     atexit(mps_telemetry_flush); /* for a program that calls exit */
-    int status = main(argc, argv);
+    int status = main(argc, argv, envp);
     fflush(NULL);
     return status;
 }
@@ -67,14 +67,21 @@ def build_program(sources: Sequence[str], flags: Sequence[str], folder: str) -> 
     return output
 
 
+def _strings(texts: Sequence[str]) -> object:
+    """Writable, ending with a null pointer, and never freed, as exit handlers may read them."""
+    buffers = [ctypes.create_string_buffer(os.fsencode(text)) for text in texts]
+    pointers = (ctypes.c_void_p * (len(texts) + 1))(*map(ctypes.addressof, buffers))
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object((buffers, pointers)))
+    return pointers
+
+
 def open_program(path: str) -> Program:
     """A function that runs a built program's main on an argv, with the GIL released."""
     library = ctypes.CDLL(path)
 
     def program(argv: Sequence[str]) -> int:
-        strings = [ctypes.create_string_buffer(os.fsencode(argument)) for argument in argv]
-        pointers = (ctypes.c_void_p * (len(argv) + 1))(*map(ctypes.addressof, strings))
-        return int(library.vmarena_run(ctypes.c_void_p(kernel.table()), len(argv), pointers))
+        lists = _strings(argv), _strings([f"{name}={value}" for name, value in os.environ.items()])
+        return int(library.vmarena_run(ctypes.c_void_p(kernel.table()), len(argv), *lists))
 
     return program
 
@@ -82,7 +89,12 @@ def open_program(path: str) -> Program:
 def load_program(sources: Sequence[str], flags: Sequence[str]) -> Program:
     folder = tempfile.mkdtemp(prefix="vmarena-")
     try:
-        return open_program(build_program(sources, flags, folder))
+        path = build_program(sources, flags, folder)
+        try:
+            return open_program(path)
+        except OSError as error:  # only loading finds a shared library's undefined symbols
+            reason = str(error).removeprefix(f"{path}: ")
+            raise Error(f"could not build the program: {reason}") from None
     finally:
         shutil.rmtree(folder, ignore_errors=True)  # Windows keeps a library that is loaded
 
