@@ -92,7 +92,7 @@ class Arena:
             self._control.check = lambda context: verify.verify(heap, context)
             heap.open()
             self.spare_commit_limit, self.commit_limit = spare_limit, limit
-            telemetry.follow(self._control)
+            telemetry.follow(self._engine)
         except BaseException:
             heap.shut()
             heap.ledger.close([])
@@ -105,8 +105,7 @@ class Arena:
         with self._heap.lock:
             if self._heap.closed:
                 return
-            for trace in traces.traces_of(self._control):
-                trace.flush()
+            traces.flush(self._heap)
             self._heap.exclusively(closing.close, self._store)
         closing.release_payloads(self._store)
 
@@ -305,24 +304,41 @@ class Arena:
     # ---- Roots ----
 
     def area_root(
-        self, buffer: Any, rank: Rank = Rank.EXACT, mode: int = Mode.NONE, tag: Tag | None = None
+        self,
+        buffer: Any,
+        rank: Rank = Rank.EXACT,
+        mode: int = Mode.NONE,
+        tag: Tag | None = None,
+        *,
+        name: str = "",
     ) -> Root:
-        """Make each word of a writable buffer a reference."""
+        """Make each word of a writable buffer a reference. `name` is for `why_alive`."""
         extent, loan = roots.buffer_extent(buffer)
         scanner = roots.scanner_for(tag)
-        return roots.block_root(self._heap, ROOT_AREA, rank, mode, extent, scanner, loan)
+        root = roots.block_root(self._heap, ROOT_AREA, rank, mode, extent, scanner, loan)
+        return paths.named(root, name)
 
     def format_root(
-        self, buffer: Any, scan: Any, rank: Rank = Rank.EXACT, mode: int = Mode.NONE
+        self,
+        buffer: Any,
+        scan: Any,
+        rank: Rank = Rank.EXACT,
+        mode: int = Mode.NONE,
+        *,
+        name: str = "",
     ) -> Root:
         """Make a root of a buffer full of objects that the native scan method `scan` knows."""
         extent, loan = roots.buffer_extent(buffer)
         scanner = roots.AreaScanner(functions.address_of(scan, "scan"))
-        return roots.block_root(self._heap, ROOT_FORMAT, rank, mode, extent, scanner, (loan, scan))
+        root = roots.block_root(self._heap, ROOT_FORMAT, rank, mode, extent, scanner, (loan, scan))
+        return paths.named(root, name)
 
-    def thread_root(self, tag: Tag | None = None, rank: Rank = Rank.AMBIGUOUS) -> Root:
+    def thread_root(
+        self, tag: Tag | None = None, rank: Rank = Rank.AMBIGUOUS, *, name: str = ""
+    ) -> Root:
         """Register the calling thread, and make its registers and whole stack a root."""
-        return roots.own_stack_root(self._heap, rank, roots.scanner_for(tag), "thread_root")
+        root = roots.own_stack_root(self._heap, rank, roots.scanner_for(tag), "thread_root")
+        return paths.named(root, name)
 
     def scan_root(
         self,
@@ -332,13 +348,15 @@ class Arena:
         *,
         closure: int = 0,
         size: int = 0,
+        name: str = "",
     ) -> Root:
         """Make a root of what `scanner` fixes. A native one is also passed `closure` and `size`."""
         if not functions.is_native(scanner):
-            return PythonRoot(self._heap, scanner, rank, mode)
+            return paths.named(PythonRoot(self._heap, scanner, rank, mode), name)
         function = functions.address_of(scanner, "scanner")
         arguments = checks.word(closure, "closure"), checks.word(size, "size")
-        return roots.function_root(self._heap, rank, mode, function, *arguments, scanner)
+        root = roots.function_root(self._heap, rank, mode, function, *arguments, scanner)
+        return paths.named(root, name)
 
     # ---- Looking inside ----
 
@@ -363,16 +381,16 @@ class Arena:
         return self._heap.exclusively(verify.verify_swept, self._control, 0)
 
     def census(self) -> list[walks.CensusRow]:
-        """What `walk` would find, by type and pool, largest first."""
+        """The objects that have not been collected, by type and pool, largest first."""
         return self._inspect(walks.census, self._store)
 
     def why_alive(self, handle: Handle) -> paths.Path | None:
-        """The shortest path from a root or another object's handle, or None if there is none."""
-        return self._inspect(paths.why_alive, self._store, self._own(handle)._vm_address)
+        """A path from a root, or else from another handle. None if only this one keeps it."""
+        return self._inspect(paths.why_alive, self._store, self._own(handle))
 
     def trace(self, path: str | os.PathLike[str]) -> traces.Trace:
         """Record pauses and memory in a file for Perfetto or `vmarena plot`."""
-        return traces.Trace(self._control, path, shared=False)
+        return traces.Trace(self._engine, path, is_shared=False)
 
 
 class ClientArena(Arena):

@@ -29,6 +29,7 @@ class Stats:
     minor_collections: int
     major_collections: int  # that have finished
     collecting: bool  # a major is running
+    pauses: int
     pause_total: float
     pause_p50: float  # percentiles are upper bounds, at most an eighth too high
     pause_p90: float
@@ -70,6 +71,7 @@ def read_stats(heap: Heap) -> Stats:
             minor_collections=figures.minors,
             major_collections=figures.majors,
             collecting=bool(figures.marking),
+            pauses=figures.pauses,
             pause_total=figures.pause_total / 1e9,
             pause_p50=_percentile(buckets, 0.50, longest),
             pause_p90=_percentile(buckets, 0.90, longest),

@@ -2,7 +2,7 @@
 
 import os
 
-from ..collector.control import Control
+from ..collector.engine import Engine
 from ..collector.heap import open_heaps
 from ..locks import new_lock
 from .traces import Trace
@@ -13,14 +13,14 @@ _lock = new_lock()
 _filter = 0
 
 
-def follow(control: Control) -> None:
+def follow(engine: Engine) -> None:
     """Start or stop this arena's automatic trace, as things now stand."""
     path = os.environ.get("VMARENA_TRACE") or (DEFAULT_PATH if _filter else None)
-    heap = control.heap
+    heap = engine.heap
     with heap.lock:
         trace = heap.services.get(Trace)
         if path and not trace and not heap.closed:
-            heap.services[Trace] = Trace(control, path, shared=True)
+            heap.services[Trace] = Trace(engine, path, is_shared=True)
         elif trace and not path:
             heap.services.pop(Trace).close()
 
@@ -31,5 +31,5 @@ def control_filter(reset_mask: int, flip_mask: int) -> int:
     with _lock:
         before, _filter = _filter, (_filter & ~reset_mask) ^ flip_mask
     for heap in open_heaps():
-        follow(heap.owner._engine.control)
+        follow(heap.owner._engine)
     return before

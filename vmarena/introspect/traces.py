@@ -1,8 +1,4 @@
-"""Traces in Chrome's trace-event JSON, as docs/traces.md describes.
-
-Each event is one line, and each write ends with the closing brackets, which the next overwrites.
-So the file is whole JSON between writes, and what a crash leaves can still be read line by line.
-"""
+"""Recording an arena's pauses and memory as the events that docs/introspection.md describes."""
 
 import atexit
 import contextlib
@@ -11,62 +7,19 @@ import os
 import warnings
 from typing import Any
 
-from ..collector.control import Control
-from ..collector.heap import Resource, open_heaps
+from ..collector.engine import Engine
+from ..collector.heap import Heap, Resource, open_heaps
 from ..kernel import records
 from ..kernel.constants import EVENT_MAJOR, EVENT_SLICE, EVENTS
 from ..kernel.library import kernel
-from ..locks import new_lock
 from ..memory.limits import process_memory
+from .trace_files import file_for
 
-FORMAT_VERSION = 1
 PAUSE_NAMES = ("minor", "slice", "major", "full", "compact")  # by VMK_EVENT_
 
-_OPENING = b'{"otherData": {"format": "vmarena", "version": %d}, "traceEvents": [' % FORMAT_VERSION
-_CLOSING = b"\n]}\n"
+_PERIOD = 10_000_000  # nanoseconds between samples, while the ledger's figures stay the same
 
-_lock = new_lock()
 _arena_numbers = itertools.count(1)
-
-
-class TraceFile:
-    """Several arenas may share one, each as a thread of its own."""
-
-    def __init__(self, path: str) -> None:
-        self.path = path
-        self.process = os.getpid()
-        self.users = 0
-        self._start: int = kernel.now()
-        self._end = len(_OPENING)
-        with open(path, "wb") as file:
-            file.write(_OPENING + _CLOSING)
-
-    def microseconds(self, nanoseconds: int) -> float:
-        return max(nanoseconds - self._start, 0) / 1000
-
-    def write(self, events: list[dict[str, Any]]) -> None:
-        import json  # here, as most programs write no trace
-
-        if self.process != os.getpid():  # the file is the parent's
-            return
-        with _lock, open(self.path, "r+b") as file:
-            lines = b",\n".join(json.dumps(event).encode() for event in events)
-            text = (b"\n" if self._end == len(_OPENING) else b",\n") + lines
-            file.seek(self._end)
-            file.write(text + _CLOSING)
-            file.truncate()
-            self._end += len(text)
-
-
-_files: dict[str, TraceFile] = {}
-
-
-def _file_at(path: str, keep: bool) -> TraceFile:
-    path = os.path.abspath(path)
-    with _lock:
-        if path not in _files or not (keep or _files[path].users):
-            _files[path] = TraceFile(path)
-        return _files[path]
 
 
 class Trace(Resource):
@@ -74,89 +27,111 @@ class Trace(Resource):
 
     _noun = "trace"
 
-    def __init__(self, control: Control, path: str | os.PathLike[str], shared: bool) -> None:
-        """A shared file goes on from where the process's earlier arenas left it."""
-        super().__init__(control.heap, records.Link())
-        control.heap.check_open()
-        self._control, self._is_internal = control, True
-        self._file = _file_at(os.fsdecode(path), shared)
-        with _lock:
-            self._number = next(_arena_numbers)
-        self._pauses = control.heap.figures().pauses  # that have been written
+    def __init__(self, engine: Engine, path: str | os.PathLike[str], is_shared: bool) -> None:
+        super().__init__(engine.heap, records.Link())
+        engine.heap.check_open()
+        self._engine, self._is_internal = engine, True
+        self._path, self._is_shared = os.path.abspath(os.fsdecode(path)), is_shared
+        self._file = file_for(self._path, is_shared)
+        self._number = next(_arena_numbers)
+        self._is_named = False
+        self._pauses = engine.heap.figures().pauses  # that have been written
         self._major_start: float | None = None
+        self._sampled: dict[str, int] = {}
+        self._next_sample = 0
         self._open()
 
-    def _event(self, name: str, phase: str, time: float, **more: Any) -> dict[str, Any]:
-        return dict(name=name, ph=phase, ts=time, pid=self._file.process, tid=self._number, **more)
-
     def _attach(self) -> None:
-        self._file.write(
-            [self._event("thread_name", "M", 0, args={"name": f"arena {self._number}"})]
-        )
         self._file.users += 1
-        self._control.on_review.append(self._write)
-        self._control.review()
+        self._engine.control.on_review.append(self._sample)
+        self._engine.after_work.append(self._sample)
+        self._engine.control.review()
 
     def _detach(self) -> None:
-        if self._write in self._control.on_review:
-            self._control.on_review.remove(self._write)
+        if self._sample in self._engine.control.on_review:
+            self._engine.control.on_review.remove(self._sample)
             self._file.users -= 1
+        # A new list, as another thread may be going through the old one.
+        self._engine.after_work = [f for f in self._engine.after_work if f != self._sample]
 
     def _close_exclusively(self) -> None:
-        self._write()
+        self.flush()
         super()._close_exclusively()
 
     def flush(self) -> None:
         """Bring the file up to date."""
+        self._sample(is_due=True)
+
+    def _ledger_figures(self) -> dict[str, int]:
+        ledger = self._heap.ledger
+        sizes = {"reserved": ledger.reserved, "committed": ledger.committed, "spare": ledger.spare}
+        return sizes | ({"limit": ledger.commit_limit} if ledger.commit_limit < 1 << 62 else {})
+
+    def _sample(self, is_due: bool = False) -> None:
         with self._heap.lock:
-            if not self.closed:
-                self._write()
+            if self.closed:
+                return
+            sizes, unwritten = self._ledger_figures(), self._heap.figures().pauses - self._pauses
+            is_due = is_due or sizes != self._sampled or unwritten >= EVENTS // 4
+            if not is_due and kernel.now() < self._next_sample:
+                return
+            try:
+                self._write(sizes)
+            except OSError as error:  # a full disk is no reason for an allocation to fail
+                self._dispose()
+                with contextlib.suppress(Warning):
+                    warnings.warn(f"The trace has stopped: {error}", RuntimeWarning, stacklevel=2)
+
+    def _event(self, name: str, phase: str, time: float, **more: Any) -> dict[str, Any]:
+        return dict(name=name, ph=phase, ts=time, pid=self._file.process, tid=self._number, **more)
+
+    def _counter(self, name: str, time: float, values: dict[str, int]) -> dict[str, Any]:
+        return self._event(name, "C", time, id=str(self._number), args=values)
 
     def _pause_events(self, pause: records.Event) -> list[dict[str, Any]]:
         start, length = self._file.microseconds(pause.start), pause.duration / 1000
+        end, name = round(start + length, 3), PAUSE_NAMES[pause.kind]
         sizes = {"condemned": pause.condemned, "survived": pause.survived}
-        heap = {"in_use": pause.in_use, "live": pause.live}
         events = [
-            self._event(PAUSE_NAMES[pause.kind], "X", start, cat="pause", dur=length, args=sizes),
-            self._event("heap", "C", start + length, id=self._number, args=heap),
+            self._event(name, "X", start, cat="pause", dur=length, args=sizes),
+            self._counter("heap", end, {"in_use": pause.in_use, "live": pause.live}),
         ]
         if pause.kind == EVENT_SLICE and self._major_start is None:
             self._major_start = start
-        elif pause.kind >= EVENT_MAJOR:
-            if pause.kind == EVENT_MAJOR:
-                began = start if self._major_start is None else self._major_start
-                duration = start + length - began
-                events.append(self._event("collection", "X", began, cat="collection", dur=duration))
+        elif name in ("major", "full"):
+            sliced_from = self._major_start if pause.kind == EVENT_MAJOR else None
+            # Asynchronous events, since those on one thread would have to nest exactly.
+            span = {"cat": "collection", "id": str(self._number)}
+            events.append(self._event("collection", "b", sliced_from or start, **span))
+            events.append(self._event("collection", "e", end, **span))
             self._major_start = None
         return events
 
-    def _write(self) -> None:
-        history, ledger = records.History(), self._heap.ledger
+    def _write(self, sizes: dict[str, int]) -> None:
+        history, events = records.History(), []
         figures = self._heap.figures(history)
+        if self._file.process != os.getpid():
+            self._file, self._is_named = file_for(self._path, self._is_shared), False
+            self._file.users += 1
+            self._major_start = None
+        if not self._is_named:
+            events = [self._event("thread_name", "M", 0, args={"name": f"arena {self._number}"})]
         first, self._pauses = max(self._pauses, figures.pauses - EVENTS), figures.pauses
-        events = []
         for number in range(first, figures.pauses):
             events += self._pause_events(history.events[number % EVENTS])
-        memory = {"reserved": ledger.reserved, "committed": ledger.committed, "spare": ledger.spare}
-        memory.update(live=figures.live, rss=process_memory()[0])
-        if ledger.commit_limit < 1 << 62:
-            memory["limit"] = ledger.commit_limit
-        now = self._file.microseconds(kernel.now())
-        events.append(self._event("memory", "C", now, id=self._number, args=memory))
-        try:
-            self._file.write(events)
-        except OSError as error:  # a full disk is no reason for an allocation to fail
-            self._dispose()
-            with contextlib.suppress(Warning):
-                warnings.warn(f"The trace has stopped: {error}", RuntimeWarning, stacklevel=2)
+        memory = sizes | {"live": figures.live, "rss": process_memory()[0]}
+        now = kernel.now()
+        self._file.write([*events, self._counter("memory", self._file.microseconds(now), memory)])
+        self._is_named, self._sampled, self._next_sample = True, sizes, now + _PERIOD
 
 
-def traces_of(control: Control) -> list[Trace]:
-    return [found for found in list(control.heap.resources.values()) if isinstance(found, Trace)]
+def flush(heap: Heap) -> None:
+    for resource in list(heap.resources.values()):
+        if isinstance(resource, Trace):
+            resource.flush()
 
 
 @atexit.register
 def flush_all() -> None:
     for heap in open_heaps():
-        for trace in traces_of(heap.owner._engine.control):
-            trace.flush()
+        flush(heap)
