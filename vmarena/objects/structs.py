@@ -130,7 +130,7 @@ def _prepare(cls: Any) -> StructShape:
         is_taken = name.startswith("_vm_") or hasattr(Struct, name) or name in _REFUSED
         if is_taken or not name.isidentifier() or keyword.iskeyword(name):
             raise TypeError(f"{cls.__name__} cannot have a field called {name!r}")
-    at_address = _StructureType.from_address.__get__(cls)
+    at_address = _StructureType.from_address.__get__(cls, type(cls))  # 3.13 needs both
     shape = StructShape(cls, fields, at_address, vars(Struct)["_vm_store"].__set__)
     setters = {}
     for name, descriptor in shape.descriptors().items():
