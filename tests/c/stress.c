@@ -359,11 +359,11 @@ CASE(rewiring) {
 
 CASE(rewiring_under_a_commit_limit) {
     is_limited = 1;
-    stress(7 << 20);
+    stress(5 << 20);
 }
 
 CASE(rewiring_in_a_client_arena) {
-    enum { SIZE = 8 << 20 };
+    enum { SIZE = 6 << 20 };
     is_limited = 1;
     OK(mps_arena_create(&arena, mps_arena_class_cl(), (size_t)SIZE, malloc(SIZE)));
     stress(SIZE_MAX);
