@@ -91,19 +91,17 @@ static void keep_first(void **first) {
     discard(traceback);
 }
 
-/* Any bytecode that ran after the last call here would take the exception for itself. */
+/* Any bytecode that ran once this is armed, in a __del__ too, would take the exception. */
 static void raise_later(void *error) {
     void *arm = NULL;
     for (int i = 0; i < TRIES && !arm; i++) {
         arm = python.call_function(python.postpone, "(O)", error);
         keep_first(&error);
     }
-    if (arm) {
-        discard(python.call_function(arm, NULL));
-        keep_first(&error);
-    }
-    discard(arm);
     discard(error);
+    if (arm)
+        discard(python.call_function(arm, NULL));
+    discard(arm);
 }
 
 /* An exception that gets out of Python, such as KeyboardInterrupt, may have cut the call short: so

@@ -5,6 +5,7 @@ import ctypes
 from .. import checks
 from ..arena import DEFAULT_PAUSE_TIME, DEFAULT_SIZE, Arena, ClientArena
 from ..collector.control import State
+from ..interrupts import then
 from ..introspect import telemetry, traces, verify
 from ..memory.ledger import DEFAULT_SPARE_LIMIT
 from .arguments import Keywords, arena_at, check_out, double_at, made_in_c, put
@@ -64,7 +65,13 @@ def mps_arena_destroy(address: int) -> None:
 @with_result
 def mps_arena_extend(address: int, base: int, size: int) -> None:
     arena = arena_at(address)
-    arena._change(lambda size: arena._heap.ledger.extend(base, size), size)
+    ledger = arena._heap.ledger
+
+    def extend(size: int) -> None:
+        count = len(ledger.chunks)
+        then(lambda: settle() if len(ledger.chunks) > count else None, ledger.extend, base, size)
+
+    arena._change(extend, size)
 
 
 @with_result

@@ -66,7 +66,8 @@ _NO_ERROR = ctypes.create_string_buffer(b"")
 def with_result(function: F) -> F:
     """The C function returns MPS_RES_OK if this returns None."""
     name = function.__name__
-    FUNCTIONS[name] = _Function(function, True, "_create" in name or name == "mps_thread_reg")
+    creates = "_create" in name or name in ("mps_thread_reg", "vmarena_attach")
+    FUNCTIONS[name] = _Function(function, True, creates)
     return function
 
 
@@ -104,14 +105,17 @@ def settle() -> None:
         this_thread.call.done = True
 
 
-def call_each(function: Callable[..., object], arguments: Iterable[Iterable[int]]) -> None:
-    """Make these calls of a client's function, and settle, all in one step. `arguments` must run no
-    bytecode."""
-    settling = itertools.starmap(setattr, [(this_thread.call, "done", True)])
-    collections.deque(itertools.chain(itertools.starmap(function, arguments), settling), 0)
+def settle_with(results: Iterable[int | None]) -> int:
+    """Draw results up to the first that is not zero, and settle with that or zero, in one step. So
+    a client's function is called once for each object, provided that `results` runs no bytecode."""
+    call = this_thread.call
+    first = itertools.islice(itertools.chain(filter(None, results), [0]), 1)
+    collections.deque(map(setattr, [call] * 2, ["result", "done"], itertools.chain(first, [1])), 0)
+    return call.result if call else 0
 
 
-def _remember(error: Exception) -> int:
+def remember(error: Exception) -> int:
+    """Make this the thread's latest failure, and give its result code."""
     # A traceback would keep the frames' handles, and so their objects.
     if type(error).__module__.startswith("vmarena"):
         error = error.with_traceback(None)
@@ -156,7 +160,7 @@ def _dispatch(address: int) -> None:
         if not isinstance(error, Exception):
             raise
         if function.has_result_code:
-            call.result = _remember(error)
+            call.result = remember(error)
         elif isinstance(error, Error | MisuseError) or not sys._getframe().f_back:
             _complain(name, error)
         else:  # the program's own, from a signal handler or a callback, and Python can be told
@@ -170,6 +174,7 @@ def _dispatch(address: int) -> None:
 
 def _postpone(error: BaseException) -> Callable[[], object]:
     """Something to call, which runs no bytecode, to have this thread's next bytecode raise."""
+    error.__traceback__ = None  # now, or a __del__ among its frames' locals could run too late
     is_ctrl_c = type(error) is KeyboardInterrupt and not error.args
     if (
         is_ctrl_c
@@ -177,8 +182,8 @@ def _postpone(error: BaseException) -> Callable[[], object]:
         and signal.getsignal(signal.SIGINT) is signal.default_int_handler
     ):
         return _thread.interrupt_main  # a signal again, so PyErr_CheckSignals finds it too
-    # Python takes only a class, and calls it. The traceback would grow with each postponement.
-    members = {"__new__": lambda *_: error.with_traceback(None)}
+    # Python takes only a class, and calls it.
+    members = {"__new__": lambda *_: error}
     carrier = type(type(error).__name__, (type(error),), members)
     arguments = ctypes.c_ulong(threading.get_ident()), ctypes.py_object(carrier)
     return functools.partial(ctypes.pythonapi["PyThreadState_SetAsyncExc"], *arguments)

@@ -1,8 +1,10 @@
 """The walks and look-ups of the C interface. Steppers run under no lock, so they may ask things."""
 
 import ctypes
-from collections.abc import Iterator
+from array import array
+from collections.abc import Callable, Iterator
 from ctypes import c_size_t
+from itertools import chain, repeat
 from typing import Any
 
 from ..arena import Arena
@@ -14,7 +16,7 @@ from ..introspect import walks
 from ..kernel import records
 from ..kernel.library import kernel
 from .arguments import arena_at, put, resource_at
-from .dispatch import MisuseError, this_thread, with_result, without_result
+from .dispatch import MisuseError, remember, settle_with, this_thread, with_result, without_result
 
 
 def _stepper(function: int, arguments: int) -> Any:
@@ -32,12 +34,11 @@ def _check_parked(arena: Arena, what: str) -> None:
 
 def _objects(arena: Arena) -> Iterator[tuple[walks.Found, Pool]]:
     pools: dict[int, Pool | None] = {}
-    with arena._engine.holding(State.CLAMPED):
-        for found in walks.objects(arena._heap):
-            if found.space not in pools:
-                pools[found.space] = walks.pool_of(arena._heap, found.space)
-            if pool := pools[found.space]:
-                yield found, pool
+    for found in walks.objects(arena._heap):
+        if found.space not in pools:
+            pools[found.space] = walks.pool_of(arena._heap, found.space)
+        if pool := pools[found.space]:
+            yield found, pool
 
 
 @without_result
@@ -51,39 +52,47 @@ def mps_addr_fmt(fmt_o: int, arena: int, address: int) -> bool:
 
 
 @without_result
-def mps_arena_formatted_objects_walk(arena: int, function: int, p: int, s: int) -> None:
-    step = _stepper(function, 5)
-    for found, pool in _objects(arena_at(arena)):
-        if pool._format:
-            step(found.address, pool._format._address, pool._address, p, s)
+def mps_arena_formatted_objects_walk(address: int, function: int, p: int, s: int) -> None:
+    arena, step, words = arena_at(address), _stepper(function, 5), array("Q")
+    with arena._engine.holding(State.CLAMPED):
+        for found, pool in _objects(arena):
+            if pool._format:
+                words.extend((found.address, pool._format._address, pool._address))
+        word = iter(words)
+        settle_with(map(step, word, word, word, repeat(p), repeat(s)))
 
 
-def _objects_in(address: int, what: str) -> tuple[Arena, Iterator[walks.Found]]:
+def _walk_pool(address: int, what: str, visit: Callable[[int, "array[int]"], Iterator[int]]) -> int:
+    """`visit` takes the arena's address and the words of each object's record."""
     wanted = resource_at(address, Pool)
     wanted._check_open()
     if wanted._is_manual:
         raise MisuseError("a manual pool has no formatted objects")
     arena = wanted._heap.owner
     _check_parked(arena, what)
-    return arena, (found for found, pool in _objects(arena) if pool is wanted)
+    with arena._engine.holding(State.CLAMPED):
+        objects = (found for found, pool in _objects(arena) if pool is wanted)
+        words = array("Q", chain.from_iterable(objects))
+        return settle_with(visit(arena._heap.address, words))
 
 
 @without_result
 def mps_amc_apply(pool: int, function: int, p: int, s: int) -> None:
     step = _stepper(function, 3)
-    for found in _objects_in(pool, "mps_amc_apply")[1]:
-        step(found.address, p, s)
+    _walk_pool(pool, "mps_amc_apply", lambda _, words: map(step, words[::3], repeat(p), repeat(s)))
 
 
 @with_result
-def mps_pool_walk(pool: int, scan: int, closure: int) -> None:
+def mps_pool_walk(pool: int, scan: int, closure: int) -> int:
+    def visit(arena: int, words: "array[int]") -> Iterator[int]:
+        start, count = words.buffer_info()
+        objects = range(start, start + 8 * count, ctypes.sizeof(records.Object))
+        return map(kernel.walk_object, repeat(arena), objects, repeat(scan), repeat(closure))
+
     if not scan:
         raise MisuseError("the scanner is NULL")
-    arena, objects = _objects_in(pool, "mps_pool_walk")
-    for found in objects:
-        record = ctypes.byref(records.Object(*found))
-        if result := kernel.walk_object(arena._heap.address, record, scan, closure):
-            raise ScanError("The scanner stopped the walk.", result)
+    result = _walk_pool(pool, "mps_pool_walk", visit)
+    return result and remember(ScanError("The scanner stopped the walk.", result))
 
 
 def _locations(root: Root) -> dict[int, list[int]]:
@@ -103,6 +112,9 @@ def mps_arena_roots_walk(address: int, function: int, p: int, s: int) -> None:
     _check_parked(arena, "mps_arena_roots_walk")
     found = arena._heap.exclusively(walks.root_references, arena._heap, this_thread.context)
     locations = {root: _locations(root) for root in {root for root, _ in found}}
-    for root, target in found:
-        copy, places = c_size_t(target), locations[root].get(target)
-        step(places.pop() if places else ctypes.addressof(copy), root._address, p, s)
+    copies, references = array("Q", [target for _, target in found]), []
+    for i, (root, target) in enumerate(found):
+        places = locations[root].get(target)
+        references.append(places.pop() if places else copies.buffer_info()[0] + 8 * i)
+    roots = [root._address for root, _ in found]
+    settle_with(map(step, references, roots, repeat(p), repeat(s)))

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 from ..errors import CommitLimitError, ResourceError
+from ..interrupts import complete
 from .control import Control, State
 from .heap import Heap
 from .supply import supply
@@ -74,18 +75,25 @@ class Engine:
             if not self._holds:
                 self._state_before_holds = self.control.state
             self._holds[hold] = state
-            self._enter_stillest(self.control.state)
+            self._enter_stillest(self.control.state, *self._holds.values())
 
         def end() -> None:
-            del self._holds[hold]
-            self._enter_stillest(self._state_before_holds)
+            if hold in self._holds:
+                others = [state for other, state in self._holds.items() if other is not hold]
+                self._enter_stillest(self._state_before_holds, *others)
+                del self._holds[hold]
+
+        def let_go() -> None:
+            if hold in self._holds and not self.heap.closed:
+                self.run(end)
 
         try:
             self.run(begin)
             yield
-        finally:
-            if hold in self._holds and not self.heap.closed:
-                self.run(end)
+            let_go()
+        except BaseException:  # perhaps Ctrl-C, in `let_go` itself
+            complete(let_go)
+            raise
 
-    def _enter_stillest(self, least: State) -> None:
-        self.control.enter(State(max(state.value for state in (least, *self._holds.values()))))
+    def _enter_stillest(self, *states: State) -> None:
+        self.control.enter(State(max(state.value for state in states)))

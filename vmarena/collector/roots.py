@@ -238,7 +238,8 @@ def own_stack_root(heap: Heap, rank: Rank, scanner: AreaScanner, purpose: Hashab
         thread._is_internal = True
         root = stack_root(thread, rank, Mode.NONE, scanner, 0, (purpose, thread.identity))
     except BaseException:
-        thread.close()
+        for resource in (*thread._users, thread):
+            resource.close()
         raise
     root._owns_thread = True
     return root

@@ -94,6 +94,11 @@ class Chunk:
             self._committed = self._footprint(self.owners(), self._described)
         return self._committed
 
+    @property
+    def resident(self) -> int:
+        """Of the blocks. Those that were committed and never touched take no RAM."""
+        return self._described * BLOCK_SIZE
+
     def _around(self, first: int, stop: int) -> Run:
         group = self.page // BITMAPS_SIZE
         return first - first % group, round_up(stop, group)
@@ -116,15 +121,18 @@ class Chunk:
     def _decommit_pages(self, base: int, size: int) -> None:
         pass
 
-    def claim(self) -> None:
+    def _claim(self) -> None:
         """No two arenas overlap."""
         with _claims_lock:
             for other in filter(None, [claim() for claim in _claims.copy()]):
-                if other.start < self.start + self.size and self.start < other.start + other.size:
+                distance = other.start - self.start
+                if other is not self and -other.size < distance < self.size:
                     raise ValueError(f"The memory at {self.start:#x} is already an arena's.")
             _claims.add(weakref.ref(self, _claims.discard))
 
     def open(self) -> None:
+        """Safe to repeat, until the kernel has the chunk's workspace."""
+        self._claim()
         if self._workspace_size:
             self._commit_pages(self.workspace, self._workspace_size, zeroed=True)
 
@@ -196,6 +204,13 @@ class VirtualChunk(Chunk):
     @property
     def reserved(self) -> int:
         return self.size
+
+    @property
+    def resident(self) -> int:
+        return system.resident(*self._blocks(0, self._described))
+
+    def _claim(self) -> None:
+        pass
 
     def _commit_pages(self, base: int, size: int, zeroed: bool = False) -> None:
         system.commit(base, size)

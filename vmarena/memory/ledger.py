@@ -6,6 +6,7 @@ that the collector is working in. The caller holds the heap's lock.
 """
 
 import ctypes
+import errno
 
 from ..checks import WORD_MAX, pretty_size, round_up
 from ..errors import CommitLimitError, ResourceError, TooSmallError
@@ -21,6 +22,7 @@ DEFAULT_SPARE_LIMIT = 32 << 20
 LEAST_SIZE = 4096  # of a first reservation, which is then rounded up to hold the tables
 LARGEST_CHUNK = 1 << 47
 
+_ROOM_FOR_OTHERS = 32 << 20
 _FREE_IS_ZERO = bytes(owner == IN_USE for owner in range(256))
 
 
@@ -52,6 +54,7 @@ class Ledger:
     def _add(self, chunk: Chunk) -> None:
         def work() -> None:
             if self.chunks[-1] is not chunk:
+                chunk.open()
                 self.chunks.append(chunk)
             self.publish_newest()
 
@@ -73,6 +76,11 @@ class Ledger:
     @property
     def committed(self) -> int:
         return self.outside + sum(chunk.committed for chunk in self.chunks)
+
+    @property
+    def resident(self) -> int:
+        """Bytes of blocks in RAM, in use or free. Asking costs about a millisecond for each GiB."""
+        return sum(chunk.resident for chunk in self.chunks)
 
     def _own_spare(self) -> int:
         return BLOCK_SIZE * sum(chunk.owners().count(SPARE) for chunk in self.chunks)
@@ -215,7 +223,10 @@ class Ledger:
         smallest = VirtualChunk.size_for(least, 0)
         size = max(VirtualChunk.size_for(wanted, 0), self.reserved)
         if (left := limits.address_space_left()) is not None:
-            size = max(min(size, left // 4), smallest)  # the rest of the process needs some too
+            # No chunk is given back before the arena closes, and the process needs some room too.
+            if left - smallest < min(self.reserved // 4, _ROOM_FOR_OTHERS):
+                raise ResourceError("The process's address space is near RLIMIT_AS.", errno.ENOMEM)
+            size = max(min(size, left // 4), smallest)
         while True:
             try:
                 self._add(_virtual_chunk(size, 0, self._top_down))
@@ -285,5 +296,4 @@ def _client_chunk(base: int, size: int, workspace: int, least_blocks: int) -> Ch
         raise TooSmallError(
             f"{pretty_size(size)} is too little for a client arena: give it {pretty_size(enough)}."
         )
-    chunk.claim()
     return chunk

@@ -22,10 +22,11 @@ _libc = ctypes.PyDLL(None, use_errno=True)
 _libc.mmap.argtypes = [c_void_p, c_size_t, c_int, c_int, c_int, ctypes.c_int64]
 _libc.mmap.restype = c_ssize_t
 _libc.mprotect.argtypes = _libc.madvise.argtypes = [c_void_p, c_size_t, c_int]
+_libc.mincore.argtypes = [c_void_p, c_size_t, c_void_p]
 _libc.munmap.argtypes = [c_void_p, c_size_t]
 
 
-def _call(name: str, base: int, size: int, *arguments: int) -> int:
+def _call(name: str, base: int, size: int, *arguments: object) -> int:
     result: int = getattr(_libc, name)(base, size, *arguments)
     if result == -1:
         errno = ctypes.get_errno()
@@ -34,7 +35,7 @@ def _call(name: str, base: int, size: int, *arguments: int) -> int:
 
 
 def reserve(size: int, top_down: bool) -> int:
-    slack = max(_ALIGNMENT - PAGE_SIZE, 0)
+    slack = max(_ALIGNMENT - mmap.PAGESIZE, 0)
     start = _call("mmap", 0, size + slack, _PROT_NONE, _PRIVATE, -1, 0)
     base = round_up(start, _ALIGNMENT)
     for low, high in ((start, base), (base + size, start + size + slack)):
@@ -57,3 +58,9 @@ def decommit(base: int, size: int) -> None:
 
 def release(base: int, size: int) -> None:
     _call("munmap", base, size)
+
+
+def resident(base: int, size: int) -> int:
+    pages = ctypes.create_string_buffer(size // mmap.PAGESIZE)
+    _call("mincore", base, size, pages)
+    return size - pages.raw.count(0) * mmap.PAGESIZE

@@ -50,3 +50,7 @@ def decommit(base: int, size: int) -> None:
 
 def release(base: int, size: int) -> None:
     _call("VirtualFree", base, 0, _MEM_RELEASE)
+
+
+def resident(base: int, size: int) -> int:
+    return size
