@@ -1,0 +1,206 @@
+"""Memory: getting it, being refused it, and giving it back."""
+
+import ctypes
+import errno
+import itertools
+import sys
+
+import psutil
+from common import (
+    MIB,
+    Node,
+    OldTable,
+    case,
+    check_list,
+    collect,
+    main,
+    make_list,
+    raised_by,
+    shared_with_c,
+    start,
+    step,
+)
+
+import vmarena as va
+from vmarena.memory import limits
+from vmarena.memory.system import system
+
+
+def resident():
+    return psutil.Process().memory_info().rss
+
+
+@case
+def free_alternate_blocks():
+    arena, size = va.Arena(), 128 << 10
+    pool, before = va.Pool(arena, "mvff"), len(psutil.Process().memory_maps(grouped=False))
+    for address in sorted(pool.alloc(size) for _ in range(1024 * MIB // size))[::2]:
+        pool.free(address, size)
+    arena.spare_commit_limit = 0
+    assert 512 * MIB < arena.committed < 600 * MIB
+    assert len(psutil.Process().memory_maps(grouped=False)) - before < 300
+
+
+@case
+def touch_and_drop():
+    before = resident()
+    arena = va.Arena(spare_commit_limit=0)
+    arrays = [arena.array(Node, size // 8) for size in [MIB] * 128 + [16 << 10] * 8192]
+    assert resident() > before + 250 * MIB
+    del arrays
+    arena.collect()
+    assert resident() < before + 16 * MIB
+
+
+def fill(arena, kept):
+    """Until there is no more room, lengthen a list, and refer weakly to it and to garbage."""
+    while True:
+        weak = arena.array(va.Weak[Node], 500)
+        kept.append((weak, arena.array(Node, 2000), len(kept)))
+        for i in range(20):
+            kept[0] = arena.new(Node, value=kept[0].value + 1, next=kept[0])
+            weak[2 * i], weak[2 * i + 1] = kept[0], arena.new(Node)
+
+
+def fill_and_recover(arena):
+    kept = [arena.new(Node, value=1)]
+    error = raised_by(fill, arena, kept)
+    assert type(error) is va.CommitLimitError, error
+    assert arena.committed <= arena.commit_limit
+    arena.verify()
+    collect(arena)
+    check_list(kept[0], kept[0].value)
+    for weak, _, place in kept[1:-1]:
+        assert weak[0].value == 20 * place - 18 and weak[1] is None
+    kept.clear()
+    weak = _ = None
+    check_list(make_list(arena, 1000), 1000)
+    collect(arena)
+    assert arena.verify().objects == 0
+
+
+@case
+def sweep_the_commit_limit():
+    for limit in range(MIB, 3 * MIB, 123_457):
+        with va.Arena(commit_limit=limit) as arena:
+            fill_and_recover(arena)
+
+
+@case
+def use_pages_of(size):
+    page = system.PAGE_SIZE = max(int(size), system.PAGE_SIZE)
+
+    def strictly(call):
+        def checked(base, size):
+            assert base % page == size % page == 0
+            call(base, size)
+
+        return checked
+
+    for name in ("commit", "decommit", "release"):
+        setattr(system, name, strictly(getattr(system, name)))
+    for limit in (2 * MIB + 1, 3 * MIB - 4096, 3_333_333):
+        with va.Arena(limit // 3, commit_limit=limit, spare_commit_limit=12_345) as arena:
+            fill_and_recover(arena)
+            assert arena.committed % 4096 == arena._heap.ledger.outside % 4096
+            assert arena.spare_committed <= 12_345 and arena.commit_limit == limit
+    table = OldTable(va.Arena())
+    for _ in range(3):
+        table.write()
+        table.check()
+
+
+@case
+def limit_the_address_space():
+    import resource
+
+    limit = psutil.Process().memory_info().vms + 256 * MIB
+    resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+    arena = shared_with_c()
+    arrays = [arena.array(Node, MIB // 8) for _ in range(32)]
+    step("make_garbage", 16 * MIB)
+    for thread in [start(collect, arena) for _ in range(4)]:
+        thread.join()
+    error = raised_by(lambda: [arrays.append(arena.array(Node, MIB)) for _ in range(32)])
+    assert type(error) is va.ResourceError and error.errno == errno.ENOMEM, error
+    assert len(arrays) > 32
+    error = raised_by(lambda: [arrays.append(arena.array(Node, 4000)) for _ in range(8192)])
+    assert type(error) is va.ResourceError, error
+    assert limits.address_space_left() > 16 * MIB
+    arrays.clear()
+    start(arena.array, Node, MIB).join()
+
+
+class FailingLibrary:
+    """Stands in for libc, refusing every call from the nth on, and keeps an account of its own."""
+
+    def __init__(self, library, first_refused, code):
+        self.library, self.left, self.code = library, first_refused, code
+        self.refused, self.pages = False, set()
+
+    def __getattr__(self, name):
+        def call(base, size, *arguments):
+            if name == "mincore":
+                return self.library.mincore(base, size, *arguments)
+            self.left -= 1
+            if self.left < 0:
+                self.refused = True
+                ctypes.set_errno(self.code)
+                return -1
+            pages = range(base // system.PAGE_SIZE, (base + size) // system.PAGE_SIZE)
+            (self.pages.update if name == "mprotect" else self.pages.difference_update)(pages)
+            return getattr(self.library, name)(base, size, *arguments)
+
+        return call
+
+
+@case
+def refuse_each_call_in_turn():
+    real = system._libc
+    for code in (errno.ENOMEM, errno.EACCES):
+        errors = 0
+        for first_refused in itertools.count():
+            library = system._libc = FailingLibrary(real, first_refused, code)
+            made = []
+
+            def live(made=made):
+                made.append(arena := va.Arena(spare_commit_limit=0))
+                made.append(make_list(arena, 10))
+                arena.array(Node, MIB // 4)
+                collect(arena)
+                arena.array(va.u8, 100_000)
+                arena.close()
+
+            error = raised_by(live)
+            library.left = sys.maxsize
+            if not library.refused:
+                assert error is None and not library.pages
+                break
+            assert type(error) is va.ResourceError and error.errno == code, (first_refused, error)
+            errors += 1
+            if made and not (arena := made[0]).closed:
+                arena.verify()
+                # The bitmaps of blocks that were refused may be accessible, but are untouched.
+                counted = arena.committed - arena._heap.ledger.outside
+                assert 0 <= len(library.pages) * system.PAGE_SIZE - counted <= MIB // 8
+                for head in made[1:]:
+                    check_list(head, 10)
+                arena.array(Node, MIB // 4)
+                arena.close()
+                assert not library.pages
+        assert errors > 15
+
+
+@case
+def churn_in_a_container(folder):
+    limits.MEMBERSHIP, limits.HIERARCHY = f"{folder}/cgroup", folder
+    _rest_of_the_program = b"x" * (40 * MIB)
+    arena = shared_with_c()
+    step("replace_old_objects", 100, 1024)
+    with open("/proc/self/status") as status:
+        peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
+    print(arena.stats().major_collections, peak << 10)
+
+
+if __name__ == "__main__":
+    main()

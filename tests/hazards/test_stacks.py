@@ -1,0 +1,56 @@
+import os
+import shlex
+import sys
+
+import pytest
+from support.programs import cases_in, run, run_c, run_python
+from support.scripts import native_linux_only
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux still has makecontext")
+@pytest.mark.parametrize("case", cases_in("stacks"))
+def test_in_c(case):
+    """nix#4919"""
+    run_c("stacks", case)
+
+
+@native_linux_only
+def test_a_fake_frame_of_address_sanitizer_is_a_root():
+    """bdwgc#789"""
+    compiler = shlex.split(os.environ.get("CC") or "cc")
+    runtime = run([*compiler, "-print-file-name=libasan.so"]).stdout.strip()
+    if not os.path.isabs(runtime):
+        pytest.skip("the compiler has no libasan")
+    env = {"LD_PRELOAD": runtime, "ASAN_OPTIONS": "detect_stack_use_after_return=1:detect_leaks=0"}
+    run_c("stacks", "fake_frames", flags=["-fsanitize=address"], env=env)
+
+
+def test_handles_survive_collections_across_greenlet_switches():
+    """nix#4919"""
+    pytest.importorskip("greenlet")
+    run_python("""
+        import greenlet, vmarena as va
+
+        class Cell(va.Struct):
+            value: int
+
+        arena, hub, seen = va.Arena(), greenlet.getcurrent(), []
+
+        def task(value):
+            cell = arena.new(Cell, value=value)
+            arena.finalize(arena.new(Cell, value=0), lambda _: hub.switch())
+            arena.collect()
+            hub.switch()
+            arena.collect()
+            seen.append(cell.value)
+
+        with arena.thread_root():
+            tasks = {greenlet.greenlet(task): value for value in range(3)}
+            while not all(each.dead for each in tasks):
+                for each, value in tasks.items():
+                    each.switch(value)
+                    arena.verify()
+        assert sorted(seen) == [0, 1, 2]
+        arena.collect()
+        assert arena.verify().objects == 0
+    """)
