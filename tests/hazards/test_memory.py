@@ -69,3 +69,14 @@ def test_the_lowest_limit_above_the_process_is_found(kind, tmp_path, monkeypatch
     monkeypatch.setattr(limits, "MEMBERSHIP", str(describe(tmp_path, kind) / "cgroup"))
     monkeypatch.setattr(limits, "HIERARCHY", str(tmp_path))
     assert limits.container_limit() == (None if kind == "none" else 256 * MIB)
+
+
+@native_linux_only
+def test_in_a_container_the_arena_collects_sooner_and_stays_within_it(tmp_path):
+    """dart#64180"""
+    majors, peaks = {}, {}
+    for kind in GROUPS:
+        done = run_script("shortage", "churn_in_a_container", describe(tmp_path / kind, kind))
+        majors[kind], peaks[kind] = map(int, done.stdout.split())
+    for kind in ("version 1", "version 2"):
+        assert majors[kind] > majors["none"] and peaks[kind] < 256 * MIB

@@ -69,7 +69,7 @@ class Control:
         in_use: int = figures.young + figures.old + figures.manual
         if 8 * in_use + policy.MOST_NURSERY < self._container_limit // 8:
             return min(capacity, self._container_limit // 2)
-        others = max(limits.process_memory()[0] - in_use - figures.budget // 2, 0)
+        others = max(limits.process_memory()[0] - self.heap.ledger.resident, 0)
         return min(capacity, max(self._container_limit * 13 // 16 - others, in_use))
 
     def review(self) -> records.Figures:
