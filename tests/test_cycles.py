@@ -204,6 +204,22 @@ def test_a_finalizer_may_allocate_and_collect(arena):
     assert [owner.link.owner is owner for owner in made] == [True] * 3
 
 
+def test_new_garbage_at_every_turn_does_not_put_off_the_old(arena):
+    def last_words(owner):
+        """As another thread might, this reads a box and leaves a cycle that will do the same."""
+        thread = threading.Thread(target=lambda: owner.link.owner)
+        thread.start(), thread.join()
+        if breeding:
+            Mortal(arena, last_words=last_words)
+
+    breeding = True
+    link = va.weakref(Mortal(arena, last_words=last_words).link)
+    arena.collect()
+    breeding = False
+    assert link() is None
+    arena.collect()
+
+
 def test_collect_from_within_pythons_collector_loses_nothing(arena):
     class Collecting:
         def __del__(self):

@@ -72,11 +72,14 @@ class CycleCollector:
         return self._heap.exclusively(work_if_allowed)
 
     def _rounds(self) -> bool:
+        """Later rounds keep to the first one's garbage, as other threads may be making more."""
+        tokens = list(self._foreign.payloads)
         for _ in range(_ROUNDS):
-            trial = self._judge(list(self._foreign.payloads))
+            trial = self._judge(tokens)
             if not trial or not trial.dead_handles:
                 return False
-            freed = are_sealed_off(self._store, trial.dead_tokens, trial.dead_handles)
+            tokens = trial.dead_tokens
+            freed = are_sealed_off(self._store, tokens, trial.dead_handles)
             freed = freed and self._exclusively(trial.execute)
             self._end_trial()
             del trial
@@ -94,6 +97,7 @@ class CycleCollector:
             if trial and trial.is_lent:
                 gc.collect(0)
                 self._heap.exclusively(trial.take_back)
+                trial.forget_own_touches()
                 return trial
             if not trial or trial.edge_count <= most_edges:
                 return None

@@ -4,6 +4,7 @@ import ctypes
 import sys
 import threading
 import time
+from collections import deque
 
 from ..collector import policy
 from ..collector.control import State
@@ -36,7 +37,9 @@ class Pressure:
         self._seconds = 0.0  # that the latest look took
         self._weight_limit = self._old_limit = self._allocation_limit = _LEAST_GROWTH
         self._rss_limit: int | None = None
+        self._has_grown = False
         self._next_rss_look = 0.0
+        self._look_seconds = deque([0.0], maxlen=4)
         self._next_idle_look = time.monotonic() + _IDLE_PERIOD
         self._foreign.before_adding = self._before_adding
         self._engine.make_room = self._after_supply
@@ -73,7 +76,6 @@ class Pressure:
         if not self._may_collect():
             if self._cycles.thread not in (None, threading.get_ident()):
                 time.sleep(_RSS_PERIOD)  # or several threads would outrun the one that collects
-                self._next_rss_look = 0.0
             return
         try:
             if not self.collect_cycles(0, is_automatic=True):
@@ -83,7 +85,7 @@ class Pressure:
         finally:
             weight, native = self._foreign.weight, self._heap.figures().live
             self._weight_limit = weight + max(_LEAST_GROWTH, (weight + native) // 2)
-            self._rss_limit = None
+            self._rss_limit, self._has_grown, self._next_rss_look = None, False, 0.0
 
     def _collect_natively(self) -> None:
         if self._control.state is State.UNCLAMPED:
@@ -92,12 +94,14 @@ class Pressure:
 
     def _process_has_grown(self) -> bool:
         now = time.monotonic()
-        if now < self._next_rss_look or len(self._foreign.payloads) < 4:
-            return False
-        rss = process_memory()[0]
-        self._next_rss_look = time.monotonic() + _RSS_PERIOD
-        self._rss_limit = self._rss_limit or rss + max(2 * _LEAST_GROWTH, rss // 2)
-        return rss > self._rss_limit
+        if now >= self._next_rss_look and len(self._foreign.payloads) >= 4:
+            rss = process_memory()[0]
+            # A look lets go of the GIL, so it is slow for as long as another thread is busy.
+            self._look_seconds.append(seconds := time.monotonic() - now)
+            self._next_rss_look = now + seconds + max(_RSS_PERIOD, 10 * min(self._look_seconds))
+            self._rss_limit = self._rss_limit or rss + max(2 * _LEAST_GROWTH, rss // 2)
+            self._has_grown = rss > self._rss_limit
+        return self._has_grown
 
     def _after_supply(self, context: int, has_failed: bool) -> bool:
         if not self._may_collect():

@@ -9,8 +9,9 @@ that is also why a raw id stays good throughout.
 
 import ctypes
 import gc
+import threading
 from array import array
-from collections import deque
+from collections import defaultdict, deque
 from functools import partial
 from itertools import chain
 from operator import attrgetter
@@ -84,7 +85,7 @@ class Trial:
         self._returned: list[_Mirror] = []
         self._kept: list[Any] = []
         self._dead: list[_Mirror] = []
-        self._touched: set[int] = set()
+        self._touched: defaultdict[int, set[int]] = defaultdict(set)  # by thread
         self._dead_pins: list[int] = []
         self.dead_handles: list[Any] = []  # held, so that their pins cannot pass to others
         self.dead_tokens: list[int] = []
@@ -132,7 +133,7 @@ class Trial:
             mirrors.append(_Mirror(token, foreign.payloads[token], None, self._dead))
             nodes.get(self.boxes[token], []).append(mirrors[-1])
         self._node_ids = dict(zip(nodes, map(id, nodes.values()), strict=True))
-        self._kept += [nodes[address] for address in self._touched & nodes.keys()]
+        self._kept += [nodes[address] for address in nodes.keys() & self._all_touched()]
         self._mirror_ids = list(map(id, mirrors))
         lent = {mirror.key: id(mirror) for mirror in mirrors if mirror.node is None}
         foreign.find_lent = lambda token: _from_ids([lent[token]])[0].held
@@ -146,9 +147,17 @@ class Trial:
     def touch(self, address: int) -> None:
         """The survey is out of date about this object, so all that it reached then is kept."""
         with self._store.heap.lock:
-            self._touched.add(address := address & ~1)
+            self._touched[threading.get_ident()].add(address := address & ~1)
             if address in self._node_ids:
                 self._kept += _from_ids([self._node_ids.pop(address)])
+
+    def _all_touched(self) -> set[int]:
+        return set().union(*self._touched.values())
+
+    def forget_own_touches(self) -> None:
+        """Finalizers have ended, so what they kept of their reading shows in reference counts.
+        Another thread may be between touching a box and getting its payload."""
+        self._touched.pop(threading.get_ident(), None)
 
     def let_go(self, region: list[Any]) -> None:
         """Leave Python's next collection to judge. This empties `region`, the only such list."""
@@ -179,7 +188,7 @@ class Trial:
         """Collect without the dead handles' pins, unless a dead box turns out to be reachable: the
         Python garbage can be reached in no other way. True if the pins were dropped."""
         boxes = {token: self.boxes[token] for token in self.dead_tokens if self.boxes[token]}
-        if not self._touched.isdisjoint(boxes.values()):
+        if not self._all_touched().isdisjoint(boxes.values()):
             return False
         inquiry = self._inquiry(self._dead_pins, array("Q", chain.from_iterable(boxes.items())))
 
