@@ -255,6 +255,13 @@ class Machine(RuleBasedStateMachine):
         else:
             assert room is None or (room >= 0 and arena.commit_limit == limit)
 
+    @rule(chance=SEEDS)
+    def mutate_at_the_limit(self, chance):
+        self.limit_commit(0)
+        self.change(chance, 8)
+        self.churn(chance, 200000)
+        self.limit_commit(None)
+
     @rule(spare=st.sampled_from([0, 100_000, 32 * MIB]), pause=st.sampled_from([0, 0.005]))
     def limit_spare_and_pause(self, spare, pause):
         self.arena.spare_commit_limit, self.arena.pause_time = spare, pause
@@ -311,6 +318,10 @@ def test_the_heap_agrees_with_a_plain_model(name, monkeypatch):
         monkeypatch.delenv("VMARENA_TRACKER", raising=False)
         if trackers.choose().name == "none":
             pytest.skip("this system has no tracker")
-    reached = run_machine(name, 6 if name == "stress" else 12, list(ARENAS).index(name))
-    wanted = {*EVENTS.values(), "motion", "finalization", "exact death", *ROOTS}
-    assert not wanted - set(+reached)
+    wanted = {*EVENTS.values(), "motion", "finalization", "exact death", "shortage", *ROOTS}
+    reached = Counter()
+    for attempt in range(10):  # hypothesis's choices for a seed vary with its version
+        reached += run_machine(name, 8 if name == "stress" else 14, f"{name} {attempt}")
+        if wanted <= reached.keys():
+            break
+    assert not wanted - reached.keys()
