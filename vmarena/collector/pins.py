@@ -100,6 +100,18 @@ class Pins:
         self._idle += pins
         self.released += len(pins)
 
+    def close_in(self, spaces: set[int]) -> None:
+        """These spaces are about to go, so no pin may point into them and their handles close."""
+        for pin, holder in list(self.holders.items()):
+            record = records.Pin.from_address(pin)
+            address = record.object
+            if address and kernel.space_at(self._heap.address, address, address + 1) in spaces:
+                if holder is None:
+                    record.object = 0
+                else:
+                    holder._vm_close()
+                    self.release([pin])
+
     def sweep(self, pins: list[int]) -> None:
         self.release(self.dropped(pins))
 

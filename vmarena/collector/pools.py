@@ -146,6 +146,8 @@ class Pool(Resource):
     def _close_exclusively(self) -> None:
         if self._is_internal:
             raise StateError("This pool holds the arena's Structs, and closes with the arena.")
+        if not self._users and not self._is_manual:
+            self._engine.control.pins.close_in(set(map(ctypes.addressof, self._spaces.values())))
         super()._close_exclusively()
         self._engine.control.ease()
 
