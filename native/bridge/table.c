@@ -122,7 +122,8 @@ static void message_enable(vm_arena *arena, mps_message_type_t type, mps_bool_t 
 }
 
 static mps_word_t collections(vm_arena *arena) {
-    arena_lock(arena);
+    if (!arena_lock_unless_closed(arena))
+        return arena->figures.flips;
     size_t flips = arena->figures.flips;
     arena_unlock(arena);
     return flips;

@@ -72,6 +72,15 @@ void arena_lock(vm_arena *arena) {
         vmarena_stop_("this is not an arena, or it has been destroyed");
 }
 
+/* For a client's calls, which do nothing once Python has closed the arena under them. */
+bool arena_lock_unless_closed(vm_arena *arena) {
+    if (arena_lock_if_open(arena))
+        return true;
+    if (!arena || arena->signature != CLOSED_ARENA_SIGNATURE)
+        vmarena_stop_("this is not an arena, or it has been destroyed");
+    return false;
+}
+
 void arena_unlock(vm_arena *arena) {
     os_lock_release(&arena->lock);
 }
@@ -100,7 +109,7 @@ void vmk_open(vm_arena *arena, void *workspace, size_t tracker, size_t page_size
 void vmk_close(vm_arena *arena) {
     os_lock_acquire(&everywhere_lock);
     if (arena_lock_if_open(arena)) {
-        arena->signature = 0;
+        arena->signature = CLOSED_ARENA_SIGNATURE;
         FOR_EACH (vm_point, point, &arena->lists[VMK_POINTS])
             point->shared.limit = NULL;
         list_remove(&arena->everywhere);

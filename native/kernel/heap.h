@@ -125,7 +125,7 @@ typedef struct vm_major {
 } vm_major;
 
 struct mps_arena_s {
-    size_t signature; /* cleared on closing */
+    size_t signature; /* changed on closing */
     os_lock lock;
     vm_link everywhere; /* in the list of all arenas */
     vm_workspace *workspace;
@@ -158,6 +158,7 @@ struct mps_arena_s {
     unsigned enabled_messages;
 };
 #define ARENA_SIGNATURE 0xA7E7A5
+#define CLOSED_ARENA_SIGNATURE 0xC105ED
 
 #define CONTAINER(pointer, type, member) ((type *)((char *)(pointer) - offsetof(type, member)))
 

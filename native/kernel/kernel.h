@@ -6,6 +6,7 @@
 
 /* arena.c. Locking a closed arena, or what is no arena, stops the program. */
 void arena_lock(vm_arena *arena);
+bool arena_lock_unless_closed(vm_arena *arena);
 bool arena_lock_if_open(vm_arena *arena);
 void arena_unlock(vm_arena *arena);
 void arenas_clamp_all(void);

@@ -6,13 +6,16 @@ static mps_word_t earliest(mps_word_t a, mps_word_t b) {
     return a && (!b || a < b) ? a : b;
 }
 
-static void check_arena(const vm_arena *arena) {
-    if (UNLIKELY(!arena || arena->signature != ARENA_SIGNATURE))
+static bool is_open(const vm_arena *arena) {
+    size_t signature = arena ? arena->signature : 0;
+    if (UNLIKELY(signature != ARENA_SIGNATURE && signature != CLOSED_ARENA_SIGNATURE))
         vmarena_stop_("this is not an arena, or it has been destroyed");
+    return signature == ARENA_SIGNATURE;
 }
 
 void vm_ld_add(mps_ld_t ld, vm_arena *arena, mps_addr_t address) {
-    check_arena(arena);
+    if (!is_open(arena))
+        return;
     /* A flip may come at any point, so the counts are read before the filter. */
     mps_word_t young = arena->young_moves, old = arena->old_moves;
     const volatile unsigned char *filter = arena->workspace->young_filter;
@@ -27,6 +30,6 @@ void vm_ld_merge(mps_ld_t into, mps_ld_t from) {
 }
 
 mps_bool_t vm_ld_isstale(mps_ld_t ld, vm_arena *arena) {
-    check_arena(arena);
-    return (ld->w0 && ld->w0 != arena->young_moves) || (ld->w1 && ld->w1 != arena->old_moves);
+    return is_open(arena) &&
+           ((ld->w0 && ld->w0 != arena->young_moves) || (ld->w1 && ld->w1 != arena->old_moves));
 }

@@ -137,7 +137,8 @@ const char *manual_free(vm_space *space, char *base, size_t size) {
 }
 
 size_t vmk_alloc(void **result, vm_space *space, size_t size) {
-    arena_lock(space->arena);
+    if (!arena_lock_unless_closed(space->arena))
+        return VMK_NEEDS_BUDGET;
     void *base = manual_alloc(space, size, space->arena->plan.reserve);
     if (base)
         *result = base;
@@ -146,7 +147,8 @@ size_t vmk_alloc(void **result, vm_space *space, size_t size) {
 }
 
 const char *vmk_free(vm_space *space, void *address, size_t size) {
-    arena_lock(space->arena);
+    if (!arena_lock_unless_closed(space->arena))
+        return NULL;
     const char *problem = manual_free(space, address, size);
     arena_unlock(space->arena);
     return problem;

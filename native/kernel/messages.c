@@ -172,7 +172,8 @@ static bool delete_watch(vm_arena *arena, void *reference) {
 }
 
 mps_res_t vm_definalize(vm_arena *arena, mps_addr_t *reference) {
-    arena_lock(arena);
+    if (!arena_lock_unless_closed(arena))
+        return MPS_RES_FAIL;
     bool found = delete_watch(arena, *reference);
     arena_unlock(arena);
     return found ? MPS_RES_OK : MPS_RES_FAIL;
@@ -193,7 +194,8 @@ static bool hold_room(vm_arena *arena) {
 size_t vm_message_enable(vm_arena *arena, mps_message_type_t type, mps_bool_t enabled) {
     if (type > VMARENA_MESSAGE_GC_START_)
         vmarena_stop_("there is no such message type");
-    arena_lock(arena);
+    if (!arena_lock_unless_closed(arena))
+        return VMK_NEEDS_NOTHING;
     bool has_room = !enabled || type == VMARENA_MESSAGE_FINALIZATION_ || hold_room(arena);
     arena->enabled_messages = (arena->enabled_messages & ~(1u << type)) | (unsigned)!!enabled
                                                                               << type;
@@ -205,7 +207,8 @@ size_t vm_message_enable(vm_arena *arena, mps_message_type_t type, mps_bool_t en
 }
 
 mps_bool_t vm_message_peek(mps_message_type_t *type, vm_arena *arena) {
-    arena_lock(arena);
+    if (!arena_lock_unless_closed(arena))
+        return false;
     vm_link *first = arena->messages[QUEUE].next;
     bool any = first != &arena->messages[QUEUE];
     if (any)
@@ -216,7 +219,8 @@ mps_bool_t vm_message_peek(mps_message_type_t *type, vm_arena *arena) {
 
 mps_bool_t vm_message_get(mps_message_t *result, vm_arena *arena, mps_message_type_t type) {
     bool found = false;
-    arena_lock(arena);
+    if (!arena_lock_unless_closed(arena))
+        return false;
     FOR_EACH_MESSAGE (message, &arena->messages[QUEUE]) {
         if ((found = message->type == type)) {
             message_move(message, &arena->messages[TAKEN]);
@@ -228,15 +232,20 @@ mps_bool_t vm_message_get(mps_message_t *result, vm_arena *arena, mps_message_ty
     return found;
 }
 
-static void lock_with_message(vm_arena *arena, vm_message *message) {
-    arena_lock(arena);
+static bool lock_with_message(vm_arena *arena, vm_message *message) {
+    if (!arena_lock_unless_closed(arena))
+        return false;
     vm_block *block = block_at(arena->index, message);
     if (!block || block->state != BLOCK_MANUAL || message->signature != MESSAGE_SIGNATURE)
         vmarena_stop_("this is not a message from this arena, or it has been discarded");
+    return true;
 }
 
 void vm_message_read(void *word, vm_arena *arena, mps_message_t message, int part) {
-    lock_with_message(arena, message);
+    if (!lock_with_message(arena, message)) {
+        memset(word, 0, sizeof(size_t));
+        return;
+    }
     size_t parts[] = {message->type,       message->clock,      (size_t)message->reference,
                       message->details[0], message->details[0], message->details[1],
                       message->details[2]};
@@ -250,7 +259,8 @@ void vm_message_read(void *word, vm_arena *arena, mps_message_t message, int par
 }
 
 void vm_message_discard(vm_arena *arena, mps_message_t message) {
-    lock_with_message(arena, message);
+    if (!lock_with_message(arena, message))
+        return;
     message_delete(arena, message);
     arena_unlock(arena);
 }

@@ -269,8 +269,7 @@ void vm_written(vm_arena *arena, void *slot) {
     vm_block *block = arena->tracker == VMK_TRACKER_CARDS ? block_at(arena->index, slot) : NULL;
     if (block && block->state == BLOCK_OLD) {
         const volatile vm_block *seen = block->shape == SHAPE_RUN ? block_head(block) : block;
-        if (!(seen->dirty >> (grain_of(slot) / 64) & 1)) {
-            arena_lock(arena);
+        if (!(seen->dirty >> (grain_of(slot) / 64) & 1) && arena_lock_unless_closed(arena)) {
             tracking_dirty(arena, slot, (char *)slot + 1);
             arena_unlock(arena);
         }

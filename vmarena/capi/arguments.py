@@ -2,11 +2,13 @@
 
 import ctypes
 import enum
+import weakref
 from typing import Any, TypeVar
 
 from ..arena import Arena
-from ..collector.heap import Resource, heap_at, open_heaps
+from ..collector.heap import Resource, heap_at, open_heaps, openings
 from ..errors import StateError
+from ..objects import closing
 from .dispatch import MisuseError, settle
 
 R = TypeVar("R", bound=Resource)
@@ -95,17 +97,28 @@ def put(pointer: int, word: int) -> None:
 made_in_c: dict[int, Arena | Resource] = {}
 
 
-def hand_over(pointer: int, resource: Resource) -> None:
+# What C has been given by Python, which may close it first.
+lent_to_c: "weakref.WeakValueDictionary[int, Arena | Resource]" = weakref.WeakValueDictionary()
+
+
+def give_to_c(pointer: int, resource: Resource) -> None:
     made_in_c[resource._address] = resource
+    resource._heap.borrowers.add(resource)
     put(pointer, resource._address)
+
+
+def hand_over(pointer: int, resource: Resource) -> None:
+    """The last step of a cold call that makes something."""
+    openings.note(lambda: _forget(resource))
+    give_to_c(pointer, resource)
     settle()
 
 
 def arena_at(address: int) -> Arena:
     heap = heap_at(address)
     if not heap:
-        for made in list(made_in_c.values()):
-            if made._heap.address == address:
+        for made in [*made_in_c.values(), lent_to_c.get(address)]:
+            if made and made._heap.address == address:
                 made._heap.check_open()
         raise MisuseError("this is not an arena, or it has been destroyed")
     arena: Arena = heap.owner
@@ -113,7 +126,7 @@ def arena_at(address: int) -> Arena:
 
 
 def resource_at(address: int, kind: type[R]) -> R:
-    found = made_in_c.get(address) or _made_in_python(address)
+    found = made_in_c.get(address) or _made_in_python(address) or lent_to_c.get(address)
     if not isinstance(found, kind):
         article = "an" if kind._noun[0] in "aeiou" else "a"
         raise MisuseError(f"this is not {article} {kind._noun}, or it has been destroyed")
@@ -125,9 +138,17 @@ def _made_in_python(address: int) -> Resource | None:
 
 
 def destroy(address: int, kind: type[Resource]) -> None:
+    resource = resource_at(address, kind)
     try:
-        resource_at(address, kind).close()
+        resource.close()
     except StateError as error:
         raise MisuseError(str(error).replace("close its", "destroy its")) from None
+    closing.give_back(resource._heap.owner._store, resource)
     settle()
     made_in_c.pop(address, None)
+
+
+def _forget(resource: Resource) -> None:
+    """The call that made this was cut short, and C never had it."""
+    resource._heap.borrowers.discard(resource)
+    made_in_c.pop(resource._address, None)

@@ -43,6 +43,7 @@ class Heap:
         self.closed = False
         self.tracker = tracker
         self.resources: dict[int, Resource] = {}  # by address, oldest first
+        self.borrowers: set[Resource] = set()  # made in C, which may use the memory while any lasts
         self.services: dict[type, Any] = {}  # what modules above keep for each arena
         self.owner: Any = None  # the Arena
         # This outlives closing, so that a late call into the kernel finds the arena closed.

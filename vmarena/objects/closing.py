@@ -5,6 +5,7 @@ import gc
 import threading
 from typing import Any
 
+from ..collector.heap import Resource
 from ..interrupts import complete
 from .foreign import foreign_of
 from .handles import Handle
@@ -34,6 +35,14 @@ def _look_at_lingering(phase: str, details: dict[str, Any]) -> None:
             _lock.release()
 
 
+def _release_unless_borrowed(store: Store) -> None:
+    """C may be in the middle of an object, so every page stays until it destroys what it made."""
+    if not (store.heap.borrowers or store in _lingering or _release_unless_lent(store)):
+        _lingering.append(store)
+        if _look_at_lingering not in gc.callbacks:
+            gc.callbacks.append(_look_at_lingering)
+
+
 def close(store: Store) -> None:
     """The caller has the heap exclusively."""
 
@@ -47,12 +56,17 @@ def close(store: Store) -> None:
                 holders[pin]._vm_close()
             if not isinstance(holders[pin], ctypes.Array):
                 del holders[pin]
-        if not _release_unless_lent(store) and store not in _lingering:
-            _lingering.append(store)
-            if _look_at_lingering not in gc.callbacks:
-                gc.callbacks.append(_look_at_lingering)
+        _release_unless_borrowed(store)
 
     complete(work)
+
+
+def give_back(store: Store, borrower: Resource) -> None:
+    """C has destroyed this. If Python closed the arena meanwhile, the last one frees the memory."""
+    with store.heap.lock:
+        store.heap.borrowers.discard(borrower)
+        if store.heap.closed:
+            complete(lambda: _release_unless_borrowed(store))
 
 
 def release_payloads(store: Store) -> None:

@@ -77,7 +77,8 @@ static inline const vmarena_table_s *vmarena_api_(void) {
 
 /* Why this thread's latest failed call failed, in English. Valid until its next one. */
 static inline const char *vmarena_last_error(void) {
-    return (const char *)vmarena_api_()->cold(__func__, NULL, 0);
+    mps_word_t text = vmarena_api_()->cold(__func__, NULL, 0);
+    return text == MPS_RES_FAIL ? "Python has ended." : (const char *)text;
 }
 
 VMARENA_END_
