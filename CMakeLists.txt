@@ -57,3 +57,9 @@ set(destination vmarena/_native)
 install(TARGETS vmarena LIBRARY DESTINATION ${destination} RUNTIME DESTINATION ${destination}
         ARCHIVE DESTINATION ${destination} COMPONENT unused EXCLUDE_FROM_ALL)
 install(DIRECTORY native/include DESTINATION ${destination})
+
+# A release serves whatever was written for an earlier one.
+include(CMakePackageConfigHelpers)
+write_basic_package_version_file(vmarenaConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
+install(FILES native/cmake/vmarenaConfig.cmake ${PROJECT_BINARY_DIR}/vmarenaConfigVersion.cmake
+        DESTINATION vmarena/cmake)

@@ -2,7 +2,9 @@
 
 from . import capi as _capi
 from .arena import Arena, ClientArena
-from .building import get_include
+from .building import get_cmake_dir, get_include
+from .capi import calls as _C_CALLS  # noqa: F401
+from .capi.header import c_header
 from .collector.control import State
 from .collector.formats import Format
 from .collector.pools import AllocationPoint, Pool, PoolClass
@@ -44,8 +46,10 @@ __all__ = [
     "WeakReference",
     "__version__",
     "address",
+    "c_header",
     "f32",
     "f64",
+    "get_cmake_dir",
     "get_include",
     "i8",
     "i16",
@@ -59,3 +63,6 @@ __all__ = [
 ]
 
 _capi.connect()
+
+# import_vmarena() finds this and _C_CALLS by name.
+_C_API = _capi.extensions.table_capsule()

@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..building import get_include
+from ..building import get_cmake_dir, get_include
 from ..checks import pretty_size
 from ..collector import trackers
 from ..memory import limits
@@ -29,6 +29,7 @@ def main(arguments: list[str]) -> int:
         "container limit": _limit(limits.container_limit()),
         "address space limit": _limit(limits.address_space_limit()),
         "include directory": get_include(),
+        "cmake directory": get_cmake_dir(),
     }
     for name, value in rows.items():
         print(f"{name + ':':21}{value}")

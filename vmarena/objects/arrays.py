@@ -58,7 +58,10 @@ _shapes_lock = new_lock()
 
 
 def array_shape(item_type: Any) -> ArrayShape:
-    item = item_kind(item_type, "an array's item")
+    return shape_for_items(item_kind(item_type, "an array's item"))
+
+
+def shape_for_items(item: Kind) -> ArrayShape:
     with _shapes_lock:
         return _shapes.get(item) or _shapes.setdefault(item, ArrayShape(item))
 

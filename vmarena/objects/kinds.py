@@ -198,7 +198,7 @@ class Text(Referent):
             data = value if type(value) is bytes else memoryview(value).tobytes()
         if not data and not self.is_optional:
             return None
-        handle: Handle = store.allocate_array(_TEXT_SHAPES[self.python_type], len(data), data)
+        handle: Handle = store.allocate_array(TEXT_SHAPES[self.python_type], len(data), data)
         return handle
 
     def _read(self, store: Store, pin: int, address: int) -> str | bytes:
@@ -211,7 +211,7 @@ class Text(Referent):
         return store.read(slot, self._read, None if self.is_optional else self.python_type())
 
 
-_TEXT_SHAPES: dict[type, Shape] = {
+TEXT_SHAPES: dict[type, Shape] = {
     python_type: Shape(python_type.__name__, LEAF, ARRAY_HEADER, 1) for python_type in (str, bytes)
 }
 

@@ -8,11 +8,11 @@ from .store import Store, checked_handle
 
 H = TypeVar("H", bound=Handle)
 
-_CELL = Shape("weak cell", WEAK, 2 * WORD, references=[WORD])
+CELL = Shape("weak cell", WEAK, 2 * WORD, references=[WORD])
 
 
 def new_cell(target: Handle) -> Handle:
-    cell: Handle = target._vm_store.allocate_cell(_CELL, target._vm_address)
+    cell: Handle = target._vm_store.allocate_cell(CELL, target._vm_address)
     return cell
 
 

@@ -1,0 +1,84 @@
+"""Binding a generated header to the classes that it was written from, and to an arena."""
+
+import ctypes
+import struct
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from ..collector.pools import AllocationPoint, Pool
+from ..collector.roots import Rank
+from ..kernel.constants import EXACT, LEAF, WEAK
+from ..objects.handles import WORD, Handle, Shape
+from ..objects.kinds import Scalar
+from ..objects.layout import REQUIRED, StructShape
+from ..objects.store import Store, address
+from .arguments import arena_at, give_to_c
+from .declarations import Declaration, declarations
+
+POINT_RANKS = (EXACT, LEAF, WEAK)  # in the order of a binding's points
+
+
+class TypeEntry(NamedTuple):
+    """vmarena_type_s_, which is three pointers."""
+
+    name: int
+    fingerprint: int
+    image: int
+
+
+class _BoundPoint(AllocationPoint):
+    """The images refer to the defaults' texts and boxes, which these handles keep in place."""
+
+    defaults: list[Handle]
+
+
+def _checked_shape(entry: TypeEntry, known: dict[str, Declaration]) -> Shape:
+    name, built = (
+        ctypes.string_at(entry.name).decode(),
+        ctypes.string_at(entry.fingerprint).decode(),
+    )
+    advice = "Write the header again with vmarena.c_header(), and rebuild the extension."
+    if name not in known:
+        raise TypeError(
+            f"The extension's header has {name}, which the classes given to it do not lead to. "
+            f"If they are the right ones, the header is stale. {advice}"
+        )
+    if known[name].fingerprint != built:
+        raise TypeError(
+            f"The extension's header is stale: it has {name} as `{built}`, but the class is "
+            f"`{known[name].fingerprint}`. {advice}"
+        )
+    return known[name].shape
+
+
+def _image(store: Store, shape: Shape, defaults: list[Handle]) -> bytes:
+    if not isinstance(shape, StructShape):
+        return struct.pack("=Q", shape.address)
+    image = bytearray(struct.pack("=Q", shape.address).ljust(shape.layout.size, b"\0"))
+    for name, kind, offset, default in shape.fields.values():
+        if default is REQUIRED:
+            continue
+        if isinstance(kind, Scalar):
+            struct.pack_into("=" + kind.code, image, offset, default)
+        elif (target := kind.encode(store, default, f"{shape.name}.{name}")) is not None:
+            defaults.append(target)
+            struct.pack_into("=Q", image, offset, address(target))
+    return bytes(image)
+
+
+def bind(arena: int, points: int, entries: int, count: int, classes: Any) -> None:
+    """If this fails, the caller destroys the points that it has been given so far."""
+    store = arena_at(arena)._store
+    is_several = isinstance(classes, Iterable) and not hasattr(classes, "__origin__")
+    known = declarations(classes if is_several else [classes])
+    types = [TypeEntry(*words) for words in (ctypes.c_size_t * 3 * count).from_address(entries)]
+    shapes = [_checked_shape(entry, known) for entry in types]
+    pools: dict[int, Pool] = {shape.layout.rank: store.admit(shape) for shape in shapes}
+    defaults: list[Handle] = []
+    for entry, shape in zip(types, shapes, strict=True):
+        image = _image(store, shape, defaults)
+        ctypes.memmove(entry.image, image, len(image))
+    for rank, pool in pools.items():
+        point = _BoundPoint(pool, Rank.WEAK if rank == WEAK else None)
+        point.defaults = defaults
+        give_to_c(points + WORD * POINT_RANKS.index(rank), point)
