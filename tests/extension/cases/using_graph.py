@@ -1,0 +1,38 @@
+import weakref
+
+from graphs import Graphs, Vertex
+from tools import Thing, collect, in_thread, in_threads, raises
+
+import vmarena as va
+
+
+def threads_share_one_binding_under_a_commit_limit():
+    arena = va.Arena(commit_limit="8MiB")
+    graphs = Graphs(arena)
+
+    def work():
+        grids = (graphs.grid(40) for _ in range(30))
+        return {len(graphs.shortest_path(grid[0], grid[-1])) for grid in grids}
+
+    assert in_threads(work, work, work) == [{79}] * 3
+    assert arena.collections > 3 and arena.verify()
+    with raises(va.CommitLimitError):
+        graphs.grid(500)
+    with raises(TypeError, "expected Vertex, not int"):
+        graphs.connect(1, 2)
+
+
+def a_search_keeps_nothing_alive():
+    arena = va.Arena()
+    graphs, start, end = Graphs(arena), arena.new(Vertex, data=Thing()), arena.new(Vertex)
+    reference = weakref.ref(start.data)
+    in_thread(graphs.connect, start, end)
+    assert in_thread(graphs.shortest_path, start, end) == [start, end]
+    collect(arena)
+    assert end.came_from == start and reference()
+    del start
+    collect(arena)
+    assert end.came_from is None and reference() is None
+    arena.close()
+    with raises(va.ClosedError):
+        graphs.grid(1)
