@@ -33,6 +33,7 @@ def test_info_tells_what_an_arena_gets(capsys, monkeypatch):
     assert rows["page size"] == str(mmap.PAGESIZE)
     assert rows["tracker"] == "cards (VMARENA_TRACKER asks for it)"
     assert os.path.isfile(os.path.join(rows["include directory"], "mps.h"))
+    assert os.path.isfile(os.path.join(rows["cmake directory"], "vmarenaConfig.cmake"))
 
 
 @pytest.mark.parametrize(

@@ -159,7 +159,8 @@ class Store:
 
 def check_alive(handle: Handle) -> None:
     if handle._vm_is_gone:
-        raise ClosedError(f"This {type(handle).__name__}'s arena has been closed.")
+        owner = "arena" if handle._vm_store.heap.closed else "pool"
+        raise ClosedError(f"This {type(handle).__name__}'s {owner} has been closed.")
 
 
 def checked_handle(value: Any, what: str) -> Handle:

@@ -200,7 +200,7 @@ def destroying_a_pool_closes_the_handles_into_it():
     holder = in_thread(probe.holder, payload)
     del payload
     probe.close(None)
-    with raises(va.ClosedError):
+    with raises(va.ClosedError, "pool has been closed"):
         probe.held(holder)
     arena.array(kept.__class__, 100_000)
     collect(arena)
