@@ -31,7 +31,7 @@ def test_writes_are_found(case, tracker):
 def test_misuse_stops_with_a_message(words, case):
     done = fork_c("misuse", case, check=False)
     assert done.returncode not in (0, 1)
-    assert done.stderr.startswith("vmarena: ") and words in done.stderr
+    assert re.search(f"^vmarena: .*{re.escape(words)}", done.stderr, re.MULTILINE)
 
 
 def test_every_case_of_misuse_has_its_words():
