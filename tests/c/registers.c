@@ -14,7 +14,12 @@ static struct {
     mps_word_t image[SLOTS], saved[SLOTS];
 } shared __asm__("shared") __attribute__((used));
 
+/* On arm64 a local label that is reached through the GOT links as the start of its section. */
+#ifdef _WIN32
 #define ROUTINE(name) void name(void) __asm__(#name)
+#else
+#define ROUTINE(name) __attribute__((visibility("hidden"))) void name(void) __asm__(#name)
+#endif
 
 ROUTINE(call_holding_callee_saved);
 
