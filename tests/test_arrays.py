@@ -112,6 +112,7 @@ def test_a_bad_assignment_changes_nothing(arena):
         (int, 2**64 + 5, OverflowError, "64 bits"),
         (int, 2**61, OverflowError, "larger than any address space"),
         (Node, 2**50, va.ResourceError, "8 PiB"),
+        (int, 2**42, va.ResourceError, "32 TiB"),
         (list, 1, TypeError, "cannot be list"),
         ([], 1, TypeError, "cannot be"),
     ],
@@ -121,6 +122,7 @@ def test_a_bad_array_is_refused_and_the_arena_goes_on(arena, item, length, error
     with pytest.raises(error, match=message):
         arena.array(item, length)
     assert (node.next.value, len(arena.array(int, 2))) == (5, 2)
+    assert arena.reserved < 16 * MIB
 
 
 def test_references_are_never_shown_as_bytes(arena):

@@ -243,6 +243,9 @@ class Ledger:
             if not self.is_virtual and size <= self.commit_limit:
                 self.refusal = ResourceError("The client arena is too small: extend() it.")
             return False
+        if self.is_virtual and limits.is_beyond_machine(size):  # before reserving it for good
+            self.refusal = ResourceError("That is more than all the RAM and swap.", errno.ENOMEM)
+            return False
         blocks = round_up(-(-size // BLOCK_SIZE), self.chunks[0].grain)
         try:
             return self._supply_run(blocks) or (self.purge() and self._supply_run(blocks))

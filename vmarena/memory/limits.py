@@ -53,6 +53,19 @@ def process_memory() -> tuple[int, int]:
     return memory.rss, memory.vms
 
 
+def is_beyond_machine(size: int) -> bool:
+    """Whether one block of this size could not be backed by all the RAM and swap there is."""
+    if size < 1 << 30:
+        return False
+    import psutil
+
+    beyond_ram = size - psutil.virtual_memory().total
+    try:
+        return beyond_ram > 0 and beyond_ram > psutil.swap_memory().total
+    except (OSError, RuntimeError):  # the system will not say
+        return False
+
+
 def address_space_left() -> int | None:
     limit = address_space_limit()
     return None if limit is None else max(limit - process_memory()[1], 0)
