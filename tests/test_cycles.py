@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import itertools
 import os
 import sys
 import threading
@@ -312,6 +313,30 @@ def test_another_thread_may_close_the_arena_at_any_point():
 
     arenas = []
     at_each_call(close, scene)
+
+
+def test_what_is_taken_out_of_a_payload_at_any_point_is_not_finalized(arena):
+    """The survey saw it only under a handle that is garbage by the time that Python judges."""
+
+    def take():
+        if root.owner:
+            taken.append(root.owner.pop().next)
+
+    def scene(collect):
+        taken.clear()
+        mortal = Mortal(arena, last_words=lambda it: finalized.add(it.name), name=next(names))
+        root.owner, name, weak = (
+            [arena.new(Link, next=mortal.link)],
+            mortal.name,
+            weakref.ref(mortal),
+        )
+        del mortal
+        collect(arena)
+        assert name not in finalized and weak().link.owner is weak()
+
+    root, taken, finalized, names = arena.new(Link), [], set(), itertools.count()
+    at_each_call(take, scene)
+    assert finalized
 
 
 def test_what_a_weak_reference_gives_at_any_point_stays_usable(arena):

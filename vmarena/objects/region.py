@@ -73,8 +73,9 @@ def _reached(store: Store, tokens: list[int]) -> Objects:
     starts = list(filter(gc.is_tracked, map(foreign_of(store).payloads.get, tokens)))
     namespaces = namespaces_of(store)
     alive = set(map(id, namespaces))
-    with contextlib.suppress(_TooMany):
-        return spread(starts, lambda key: key not in alive, _SMALL)
+    if len(starts) < _SMALL // 16:
+        with contextlib.suppress(_TooMany):
+            return spread(starts, lambda key: key not in alive, _SMALL)
     alive.update(map(id, gc.get_referents(*namespaces[1:])))
     return spread(starts, lambda key: key not in alive)
 
@@ -100,12 +101,13 @@ def _shared(store: Store, region: Objects, tokens: list[int], held: list[Any]) -
     weak_counts: list[int] = []
     # No bytecode runs in this line, so it sees one moment whatever other threads do.
     deque(map(list.extend, (referents, referents, counts, weak_counts), steps), maxlen=0)  # type: ignore[arg-type]
-    known = Counter(map(id, referents))
-    known.update(map(id, chain(referents, inner, held, handles_among(store, region.values()))))
+    # Each reference counts twice, as `referents` has it too. `inner`, or for a handle the table of
+    # pins, has one more; and what has neither is opaque, so it matters to nothing.
+    inward, is_held = Counter(map(id, referents)).get, set(map(id, held)).__contains__
     shared = [
         found
         for (key, found), count in zip(region.items(), counts, strict=True)
-        if count - _OWN_REFERENCES > known[key]
+        if count - _OWN_REFERENCES > 2 * inward(key, 0) + 1 + is_held(key)
     ]
     return [*shared, *compress(region.values(), weak_counts)]
 
