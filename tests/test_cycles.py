@@ -31,6 +31,18 @@ def test_a_payload_lives_as_long_as_its_holder(arena):
     assert first() is None and second() is None and items[0] == 5
 
 
+def test_an_old_payload_with_a_cycle_of_its_own_goes_with_its_holder(arena):
+    def payload():
+        pass
+
+    payload.itself = payload
+    link, payload = arena.new(Link, owner=payload), weakref.ref(payload)
+    gc.collect()
+    del link
+    arena.collect()
+    assert payload() is None
+
+
 def test_only_the_dropped_cycle_is_freed(arena):
     kept, dropped = Owner(arena), dropped_cycle(arena)
     by_link = Owner(arena).link

@@ -284,7 +284,7 @@ class Arena:
 
     def _collect(self, context: int) -> None:
         self._pressure.collect_cycles(context)
-        self._engine.run(self._control.collect, context)
+        self._pressure.collect_natively(self._control.collect, context)
 
     def start_collect(self) -> None:
         """Release the arena and start a major, which allocation and `step` then advance."""

@@ -12,7 +12,7 @@ from ..locks import without_python_collector
 from .foreign import foreign_of
 from .region import are_sealed_off, guess_region, handles_among
 from .store import Store
-from .trial import Trial
+from .trial import Trial, make_young
 
 # Each but the last may be spoiled by finalizers: Python's, then the arena's, then those they made.
 _ROUNDS = 5
@@ -110,6 +110,7 @@ class CycleCollector:
     def _begin(self, region: list[Any], most_edges: int) -> Trial | None:
         store = self._store
         if not (suspects := set(map(id, handles_among(store, region)))):
+            make_young(region)  # for the sake of its own cycles, should their boxes now die
             return None
         pins = [pin for pin, holder in store.pins.holders.copy().items() if id(holder) in suspects]
         trial = store.observer = Trial(store, pins, _runs[self].context)

@@ -1,10 +1,13 @@
 """When to collect for the sake of payloads and cycles, which the kernel's own figures miss."""
 
 import ctypes
+import gc
 import sys
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
+from typing import Any
 
 from ..collector import policy
 from ..collector.control import State
@@ -63,6 +66,14 @@ class Pressure:
             self._engine.run(self._control.ease)
         return freed
 
+    def collect_natively(self, work: Callable[..., object], *arguments: Any) -> None:
+        """After `collect_cycles`, which left young the cycles of Python's own that this frees."""
+        payloads = self._foreign.payloads
+        before = len(payloads)
+        self._engine.run(work, *arguments)
+        if len(payloads) < before:
+            gc.collect(1)
+
     def _may_collect(self) -> bool:
         is_idle = self._cycles.thread is None and self._control.state is State.UNCLAMPED
         return is_idle and bool(self._foreign.payloads)
@@ -79,7 +90,7 @@ class Pressure:
             return
         try:
             if not self.collect_cycles(0, is_automatic=True):
-                self._engine.run(self._collect_natively)
+                self.collect_natively(self._collect_unless_clamped)
             if not is_heavy:
                 _trim_malloc()
         finally:
@@ -87,7 +98,7 @@ class Pressure:
             self._weight_limit = weight + max(_LEAST_GROWTH, (weight + native) // 2)
             self._rss_limit, self._has_grown, self._next_rss_look = None, False, 0.0
 
-    def _collect_natively(self) -> None:
+    def _collect_unless_clamped(self) -> None:
         if self._control.state is State.UNCLAMPED:
             self._control.collect_fully(0)
             self._control.ease()

@@ -32,7 +32,7 @@ def _python_function(name: str) -> Any:
 _untrack, _track = map(_python_function, ("PyObject_GC_UnTrack", "PyObject_GC_Track"))
 
 
-def _make_young(objects: list[Any]) -> None:
+def make_young(objects: list[Any]) -> None:
     """Put these in Python's youngest generation, so that collecting it alone will do. No bytecode
     runs in between, or another thread could track a dict that is about to be tracked again."""
     tracked = list(filter(gc.is_tracked, objects))
@@ -161,7 +161,7 @@ class Trial:
 
     def let_go(self, region: list[Any]) -> None:
         """Leave Python's next collection to judge. This empties `region`, the only such list."""
-        _make_young(region)
+        make_young(region)
         region.clear()
         self._in_hand, self.is_lent = [], True
 
