@@ -404,7 +404,7 @@ def test_a_child_forked_during_a_trial_has_every_payload(forker):
         check()
         assert os.waitpid(children[0], 0)[1] == 0
     """
-    assert run_python(code, forker, env={"PYTHONPATH": str(ROOT / "tests")}).stderr == ""
+    assert run_python(code, forker, cwd=ROOT / "tests").stderr == ""
 
 
 def test_a_clamp_by_another_thread_stops_an_automatic_collection(arena):

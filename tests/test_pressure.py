@@ -13,7 +13,7 @@ MIB = 1 << 20
 
 
 def run(code, *arguments):
-    done = run_python(code, *arguments, env={"PYTHONPATH": str(ROOT / "tests")})
+    done = run_python(code, *arguments, cwd=ROOT / "tests")
     assert done.stderr == ""
     return done.stdout
 
