@@ -186,6 +186,37 @@ def test_a_finalizer_may_use_an_arena_that_is_garbage_along_with_it():
     memory.clear()
 
 
+def test_a_view_that_a_finalizer_brings_back_stays_valid():
+    run_alone("""
+    class Owner:
+        def __del__(self):
+            saved.append(self.view)
+    start, saved, owner = resident_mib(), [], Owner()
+    with va.Arena() as arena:
+        owner.cycle, owner.view = owner, arena.array(va.u8, 32 << 20).buffer
+    owner.view[-1] = 7
+    del owner
+    gc.collect()
+    gc.collect()
+    assert saved[0][-1] == 7 and resident_mib() >= start + 28
+    saved.clear()
+    gc.collect()
+    assert resident_mib() < start + 16
+    """)
+
+
+def test_no_python_is_left_in_pythons_collections_to_swallow_ctrl_c():
+    run_alone("""
+    view = va.Arena().array(int, 1).buffer
+    gc.collect()
+    calls = []
+    sys.setprofile(lambda frame, event, _: event == "call" and calls.append(frame.f_code))
+    gc.collect()
+    sys.setprofile(None)
+    assert not calls, calls
+    """)
+
+
 def test_a_client_arena_borrows_its_memory_until_it_is_closed():
     memory = bytearray(MIB)
     with va.ClientArena(memory) as arena:

@@ -21,8 +21,8 @@ from .kernel.constants import ROOT_AREA, ROOT_FORMAT
 from .kernel.library import kernel
 from .memory.ledger import DEFAULT_SPARE_LIMIT, Ledger
 from .objects import closing
-from .objects.abandoned import close_after_collection
 from .objects.arrays import Array, new_array
+from .objects.deferring import after_collection
 from .objects.foreign import Foreign
 from .objects.handles import Handle
 from .objects.makers import Makers
@@ -127,7 +127,7 @@ class Arena:
 
     def __del__(self, is_finalizing: Callable[[], bool] = sys.is_finalizing) -> None:
         if hasattr(self, "_heap") and not self._heap.closed and not is_finalizing():
-            close_after_collection(self.close)
+            after_collection(self.close)
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         raise TypeError("cannot pickle or copy an arena: its memory belongs to this process")

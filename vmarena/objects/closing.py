@@ -1,46 +1,58 @@
 """Closing an arena that Python may still have handles and buffers into."""
 
 import ctypes
-import gc
-import threading
+import functools
+import sys
+from collections.abc import Callable
 from typing import Any
 
 from ..collector.heap import Resource
 from ..interrupts import complete
+from ..locks import without_python_collector
+from .deferring import after_collection
 from .foreign import foreign_of
 from .handles import Handle
 from .store import Store
 
-# Closed arenas with a buffer still out, whose pages stay until it is dropped.
-_lingering: list[Store] = []
-_lock = threading.Lock()
+# Closed arenas with buffers still out, and each buffer's address and size by its pin.
+_lingering: dict[Store, dict[int, tuple[int, int]]] = {}
 
 
-def _release_unless_lent(store: Store) -> bool:
-    """Give back all memory but what buffers use. True if that was all of it."""
-    holders = store.pins.holders
-    for pin in store.pins.dropped(list(holders)):
-        del holders[pin]
-    loans = [loan for loan in list(holders.values()) if isinstance(loan, ctypes.Array)]
-    return store.heap.ledger.close([(ctypes.addressof(loan), len(loan) or 1) for loan in loans])
+class _Watch:
+    """Makes a cycle with a loan, and puts it back in the pin table when both are garbage."""
+
+    def __init__(self, store: Store, pin: int, loan: Any) -> None:
+        self._watched = [store, pin, loan]
+        loan._vm_watch = self
+
+    def __del__(self, is_finalizing: Callable[[], bool] = sys.is_finalizing) -> None:
+        if not is_finalizing():
+            store, pin, loan = vars(self).pop("_watched")
+            store.pins.holders[pin] = loan
+            after_collection(functools.partial(_look_again, store))
 
 
-def _look_at_lingering(phase: str, details: dict[str, Any]) -> None:
-    if phase == "stop" and _lingering and _lock.acquire(blocking=False):
-        try:
-            for store in list(_lingering):
-                if store.pins.dropped(list(store.pins.holders)) and _release_unless_lent(store):
-                    _lingering.remove(store)
-        finally:
-            _lock.release()
+def _look_again(store: Store) -> None:
+    with store.heap.lock:
+        without_python_collector(complete, lambda: _release_unless_borrowed(store))
 
 
 def _release_unless_borrowed(store: Store) -> None:
-    """C may be in the middle of an object, so every page stays until it destroys what it made."""
-    if not (store.heap.borrowers or store in _lingering or _release_unless_lent(store)):
-        _lingering.append(store)
-        if _look_at_lingering not in gc.callbacks:
-            gc.callbacks.append(_look_at_lingering)
+    """Give back all memory but what buffers use. C may be in the middle of an object, so every
+    page stays until it destroys what it made."""
+    if store.heap.borrowers:
+        return
+    holders, extents = store.pins.holders, _lingering.setdefault(store, {})
+    for pin in store.pins.dropped(list(holders)):
+        extents.pop(pin, None)
+        del holders[pin]
+    for pin, loan in list(holders.items()):
+        if isinstance(loan, ctypes.Array):
+            extents[pin] = ctypes.addressof(loan), len(loan) or 1
+            del holders[pin]
+            _Watch(store, pin, loan)
+    if store.heap.ledger.close(list(extents.values())):
+        del _lingering[store]
 
 
 def close(store: Store) -> None:
@@ -66,7 +78,7 @@ def give_back(store: Store, borrower: Resource) -> None:
     with store.heap.lock:
         store.heap.borrowers.discard(borrower)
         if store.heap.closed:
-            complete(lambda: _release_unless_borrowed(store))
+            _look_again(store)
 
 
 def release_payloads(store: Store) -> None:
