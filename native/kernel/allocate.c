@@ -120,7 +120,7 @@ static bool take_next_gap(vm_point *point, size_t size) {
     return true;
 }
 
-/* Pause if the allowance is spent, and keep enough budget to copy the wgap nursery. At the limit
+/* Pause if the allowance is spent, and keep enough budget to copy the whole nursery. At the limit
  * that shrinks the nursery instead, down to a size below which minors would only thrash. */
 static size_t before_refill(vm_arena *arena, size_t size, const os_context *context) {
     const vm_figures *figures = &arena->figures;
@@ -196,9 +196,9 @@ size_t vmk_reserve(vm_point *point, size_t size) {
 
 size_t vmk_commit(vm_point *point) {
     arena_lock(point->space->arena);
-    bool wgap = point->shared.limit != NULL;
-    if (wgap)
+    bool whole = point->shared.limit != NULL;
+    if (whole)
         point->shared.init = point->shared.alloc;
     arena_unlock(point->space->arena);
-    return wgap;
+    return whole;
 }

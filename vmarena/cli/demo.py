@@ -89,7 +89,7 @@ def main(arguments: list[str]) -> int:
     print(f"\nWhen it was full: CommitLimitError: {error}")
     print(f"{whole} of {rings} rings of {_RING} vertices were whole afterwards.")
     print(
-        f"{stats.collections} pauses, the longest {stats.pause_max * 1000:.1f} ms; "
+        f"{stats.pauses} pauses, the longest {stats.pause_max * 1000:.1f} ms; "
         f"tracker: {stats.tracker}."
     )
     return 0 if whole == rings else 1
