@@ -45,6 +45,10 @@ if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
   # No lazy binding in a pause, and no unloading under the signal handler.
   target_link_options(vmarena PRIVATE "LINKER:-z,now,-z,nodelete")
 endif()
+if(MINGW)
+  # Python would not find libgcc's DLL.
+  target_link_options(vmarena PRIVATE -static-libgcc)
+endif()
 if(NOT MSVC)
   # The kernel reads clients' objects as words.
   target_compile_options(vmarena PRIVATE -fno-strict-aliasing)
