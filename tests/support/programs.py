@@ -51,6 +51,7 @@ def built(name, *flags):
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     strict = ["-g", "-Wall", "-Wextra", *["-Werror"] * bool(os.environ.get("CI"))]
     extra = shlex.split(os.environ.get("CFLAGS", ""))
+    extra += ["-static", "-pthread"] * (sys.platform == "win32")  # with no DLL to be found
     sources = [str(C_SOURCES / f"{name}.c")]
     return build_program(sources, ["-I", str(C_SOURCES), *strict, *extra, *flags], folder)
 
