@@ -12,16 +12,32 @@ static volatile enum { GONE, RUNNING, ENDING } stage;
 static volatile unsigned long last_thread;
 static volatile uint64_t grace_ends;
 
-/* Threads that have been let in and do not have the GIL yet. */
+/* Threads that have been let in and do not have the GIL yet. Newcomers are those of them that have
+ * no thread state. */
 static os_lock door;
-static size_t entering;
+static size_t entering, newcomers, holds;
 
 /* Called again in the child of a fork, where no other thread is at the door. */
 void vmk_connect(const vm_python *functions) {
     os_lock_init(&door);
-    entering = 0;
+    entering = newcomers = holds = 0;
     python = *functions;
     stage = RUNNING;
+}
+
+/* Begin or end a hold, around a fork. Python 3.11 makes a thread state under a lock and without the
+ * GIL, and a child that inherits that lock taken hangs. */
+void vmk_hold_newcomers(size_t hold) {
+    os_lock_acquire(&door);
+    holds = hold ? holds + 1 : holds - (holds > 0);
+    os_lock_release(&door);
+}
+
+size_t vmk_newcomers(void) {
+    os_lock_acquire(&door);
+    size_t count = newcomers;
+    os_lock_release(&door);
+    return count;
 }
 
 static size_t advance(int next) {
@@ -57,8 +73,14 @@ static bool may_enter(void) {
  * allocation fails. It does not wait for ever, since some join their threads as they end. */
 static bool enter(int *gil) {
     os_lock_acquire(&door);
-    bool admitted = may_enter();
+    while (holds && stage == RUNNING && !python.thread_state()) {
+        os_lock_release(&door);
+        os_nap();
+        os_lock_acquire(&door);
+    }
+    bool admitted = may_enter(), is_newcomer = admitted && !python.thread_state();
     entering += admitted;
+    newcomers += is_newcomer;
     os_lock_release(&door);
     if (!admitted) {
         while (python.thread_ident() != last_thread && os_now() < grace_ends)
@@ -68,6 +90,7 @@ static bool enter(int *gil) {
     *gil = python.gil_ensure();
     os_lock_acquire(&door);
     entering--;
+    newcomers -= is_newcomer;
     os_lock_release(&door);
     return true;
 }

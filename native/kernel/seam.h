@@ -245,6 +245,7 @@ typedef struct vm_python {
     void (*error_normalize)(void **type, void **value, void **traceback);
     int (*is_running)(void);
     int (*has_gil)(void);
+    void *(*thread_state)(void);
 } vm_python;
 
 /* One call into Python. */
@@ -264,6 +265,8 @@ VMK_API size_t vmk_now(void);
 VMK_API const char *vmk_probe_tracker(char *why, size_t capacity);
 VMK_API const vmarena_table_s *vmk_table(void);
 VMK_API void vmk_connect(const vm_python *python);
+VMK_API void vmk_hold_newcomers(size_t hold);
+VMK_API size_t vmk_newcomers(void);
 VMK_API size_t vmk_bar_other_threads(void);
 VMK_API void vmk_disconnect(void);
 

@@ -4,6 +4,8 @@
 
 #ifdef __linux__
 #include <sys/auxv.h>
+#elif defined(_WIN32)
+#include <windows.h>
 #endif
 
 /* The assembly knows this layout. Slots are the general registers, the red zone, and the rest. */
@@ -82,10 +84,18 @@ ROUTINE(hold_avx512);
 
 enum { VARIANTS = 3 };
 
+static bool has_avx512(void) {
+#ifdef _WIN32 /* Wine lets a program use registers that it neither declares nor reports. */
+    if ((GetEnabledXStateFeatures() >> 5 & 7) != 7)
+        return false;
+#endif
+    return __builtin_cpu_supports("avx512bw");
+}
+
 static void (*use_all(int variant))(void) {
     use(0, 15);
     use(RED_ZONE, RED_ZONE_WORDS);
-    if (variant == 2 && __builtin_cpu_supports("avx512bw")) {
+    if (variant == 2 && has_avx512()) {
         use(OTHERS, 8);
         use(VECTORS, 32 * 8);
         return hold_avx512;

@@ -13,6 +13,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, NoReturn, TypeVar
 
@@ -205,6 +206,12 @@ def report_closed() -> None:
     raise ClosedError("The arena has been closed.")
 
 
+def _before_fork() -> None:
+    kernel.hold_newcomers(True)
+    while kernel.newcomers():
+        time.sleep(0.0001)
+
+
 def connect() -> None:
     def address_of(function: Any) -> int | None:
         return ctypes.cast(function, ctypes.c_void_p).value
@@ -212,12 +219,16 @@ def connect() -> None:
     names = (
         "PyObject_CallFunction Py_DecRef PyGILState_Ensure PyGILState_Release PyErr_Fetch "
         "PyErr_Restore PyThread_get_thread_ident PyErr_NormalizeException Py_IsInitialized "
-        "PyGILState_Check"
+        "PyGILState_Check PyGILState_GetThisThreadState"
     )
     functions = [address_of(ctypes.pythonapi[name]) for name in names.split()]
     shutdown.keep_for_ever((_dispatch, _postpone))
     python = ctypes.byref(records.Python(id(_dispatch), id(_postpone), *functions))
     kernel.connect(python)
     if hasattr(os, "register_at_fork"):
-        os.register_at_fork(after_in_child=functools.partial(kernel.connect, python))
+        os.register_at_fork(
+            before=_before_fork,
+            after_in_parent=functools.partial(kernel.hold_newcomers, False),
+            after_in_child=functools.partial(kernel.connect, python),
+        )
     shutdown.prepare()

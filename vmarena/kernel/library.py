@@ -19,6 +19,8 @@ SIGNATURES = {
     "probe_tracker": "tpw",
     "table": "p",
     "connect": "vp",
+    "hold_newcomers": "vw",
+    "newcomers": "w",
     "bar_other_threads": "w",
     "disconnect": "v",
     "arena_size": "w",

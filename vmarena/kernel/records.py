@@ -113,7 +113,7 @@ class Verdict(ctypes.Structure):
 class Python(ctypes.Structure):
     _fields_ = _words(
         "dispatch postpone call_function decref gil_ensure gil_release error_fetch error_restore "
-        "thread_ident error_normalize is_running has_gil"
+        "thread_ident error_normalize is_running has_gil thread_state"
     )
 
 

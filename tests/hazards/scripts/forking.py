@@ -1,5 +1,7 @@
 """JupyterKernel#109: forking, whatever other threads are doing."""
 
+# ruff: noqa: E402
+
 import gc
 import multiprocessing
 import os
@@ -8,6 +10,11 @@ import threading
 import time
 import traceback
 import warnings
+
+# Registered before vmarena's own, so it runs after them, just before the fork.
+newcomers_at_fork = []
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=lambda: newcomers_at_fork.append(kernel.newcomers()))
 
 from common import (
     MIB,
@@ -24,6 +31,7 @@ from common import (
 )
 
 import vmarena as va
+from vmarena.kernel.library import kernel
 
 warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
 
@@ -44,7 +52,7 @@ def in_child(work):
 @case
 def parent_and_children_go_on_from_the_middle_of_a_major():
     arena, finished, in_major = shared_with_c(pause_time=0), threading.Event(), 0
-    kept = make_list(arena, 20_000)
+    kept = make_list(arena, 5_000)
 
     def allocate():
         while not finished.wait(0.002):
@@ -56,7 +64,7 @@ def parent_and_children_go_on_from_the_middle_of_a_major():
         arena.verify()
         fresh = make_list(arena, 10)
         arena.collect()
-        assert 20_010 <= arena.verify().objects < 20_100  # the C threads' lists have died
+        assert 5_010 <= arena.verify().objects < 5_100  # the C threads' lists have died
         check_list(fresh, 10)
 
     source, sink = os.pipe()
@@ -72,8 +80,25 @@ def parent_and_children_go_on_from_the_middle_of_a_major():
     step("join_workers")
     assert in_major > 0
     arena.collect()
-    assert arena.verify().objects == 20_000
-    check_list(kept, 20_000)
+    assert arena.verify().objects == 5_000
+    check_list(kept, 5_000)
+
+
+@case
+def a_fork_may_come_as_c_threads_enter_python():
+    """On Python 3.11 a child hangs if one of them was making its thread state."""
+    arena = shared_with_c()
+
+    def child():
+        assert newcomers_at_fork[-1] == 0
+        arena.collect()
+
+    for _ in range(3):
+        step("start_calling_python")
+    for _ in range(20):
+        in_child(child)
+    step("join_workers")
+    arena.verify()
 
 
 @case

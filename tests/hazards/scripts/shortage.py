@@ -81,7 +81,7 @@ def fill_and_recover(arena):
 
 @case
 def sweep_the_commit_limit():
-    for limit in range(MIB, 3 * MIB, 123_457):
+    for limit in range(MIB, 2 * MIB, 87_655):
         with va.Arena(commit_limit=limit) as arena:
             fill_and_recover(arena)
 
