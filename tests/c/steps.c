@@ -36,7 +36,12 @@ STEP(finish_a_major) {
 }
 
 STEP(destroy_everything) {
+    node *unused;
+    mps_word_t before = mps_collections(home.arena);
     mps_root_destroy(home.root);
+    for (int i = 0; i < 1 << 18 && try_node(&unused, home.ap, 2, 0) == MPS_RES_OK;)
+        i++;
+    CHECK(mps_collections(home.arena) == before); /* which would have read that root */
     mps_ap_destroy(home.ap);
     mps_pool_destroy(home.pool);
     mps_fmt_destroy(home.format);

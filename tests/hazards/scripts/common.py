@@ -103,6 +103,8 @@ class OldTable:
         collect(arena)
 
     def write(self):
+        for _ in range(2):  # a page that is written before every minor is not watched at all
+            cause_a_minor(self.arena)
         self.round += 1
         for i in range(0, self.LENGTH, 1024):
             self.slots[i] = self.arena.new(Node, value=self.round + i)

@@ -94,6 +94,7 @@ def when_c_joins_its_threads_after_python_has_gone():
 @case
 def when_c_destroys_things_after_the_packages_modules_were_emptied():
     kept.append(shared_with_c())
+    step("make_garbage", 8 << 20)
     run = ctypes.CDLL(os.environ["STEPS"]).vmarena_run
     argv = (ctypes.c_char_p * 3)(b"steps", b"destroy_everything")
     arguments = ctypes.c_void_p(va.kernel.library.kernel.table()), 2, argv
