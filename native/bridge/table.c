@@ -73,7 +73,13 @@ static intptr_t fill_in(void *closure, const os_context *context) {
 }
 
 static mps_res_t ap_fill(mps_addr_t *result, mps_ap_t ap, size_t size) {
-    fill_request request = {result, (vm_point *)ap, capped(size)};
+    vm_point *point = (vm_point *)ap;
+    if (point->gap_count && size > 0 && !(size & (point->space->alignment - 1)) &&
+        point_hop(point, size)) {
+        *result = ap->init;
+        return MPS_RES_OK;
+    }
+    fill_request request = {result, point, capped(size)};
     return (mps_res_t)os_with_context(fill_in, &request);
 }
 

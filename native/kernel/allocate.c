@@ -1,26 +1,61 @@
 /* Refilling allocation points, and trapping them at a flip. */
 #include "kernel.h"
 
+static void record(vm_point *point, char *base, char *limit) {
+    vm_arena *arena = point->space->arena;
+    vm_block *block = point->block;
+    base = base > point->recorded ? base : point->recorded;
+    if (limit <= base)
+        return;
+    block_record(block, base, limit);
+    if (block->state == BLOCK_OLD) {
+        if (point->space->rank != VMK_LEAF)
+            tracking_dirty_cards(arena, block,
+                                 block->shape != SHAPE_SMALL
+                                     ? ALL_CARDS
+                                     : bit_span(grain_of(base) / 64, grain_of(limit - 1) / 64));
+        arena->figures.promoted += (size_t)(limit - base);
+    }
+    arena->figures.allocated += (size_t)(limit - base);
+    point->recorded = limit;
+}
+
 /* Make the objects committed so far RECORDED. What follows a trap was never committed. */
 void point_record(vm_point *point) {
     if (!point->block || point->trapped)
         return;
-    char *init = (char *)round_up((uintptr_t)point->shared.init, GRAIN);
-    if (init <= point->recorded)
-        return;
-    vm_arena *arena = point->space->arena;
-    block_record(point->block, point->recorded, init);
-    if (point->block->state == BLOCK_OLD) {
-        if (point->space->rank != VMK_LEAF)
-            tracking_dirty_cards(
-                arena, point->block,
-                point->block->shape != SHAPE_SMALL
-                    ? ALL_CARDS
-                    : bit_span(grain_of(point->recorded) / 64, grain_of(init - 1) / 64));
-        arena->figures.promoted += (size_t)(init - point->recorded);
+    char *origin = point->block->base,
+         *init = (char *)round_up((uintptr_t)point->shared.init, GRAIN);
+    char *base = origin;
+    for (vm_gap *gap = point->gaps;
+         gap < point->gaps + point->gap_count && origin + gap->base <= init; gap++) {
+        base = origin + gap->base;
+        if (origin + gap->limit < init)
+            record(point, base, origin + gap->filled);
     }
-    arena->figures.allocated += (size_t)(init - point->recorded);
-    point->recorded = init;
+    record(point, base, init);
+}
+
+/* Reserve in a later gap. It takes no lock, as waiting for the client's stores to reach memory
+ * would cost more than all the rest; so a flip may come between any two of these steps. */
+bool point_hop(vm_point *point, size_t size) {
+    volatile mps_ap_s *shared = &point->shared;
+    vm_gap *from = point->gaps + point->gap, *to = from + 1, *stop = point->gaps + point->gap_count;
+    while (to < stop && (size_t)(to->limit - to->base) < size)
+        to++;
+    if (to >= stop || !shared->limit)
+        return false;
+    char *origin = point->end - stop[-1].limit;
+    from->filled = (uint16_t)((char *)shared->init - origin);
+    point->gap = (size_t)(to - point->gaps);
+    VMARENA_FENCE_();
+    shared->init = origin + to->base;
+    shared->alloc = origin + to->base + size;
+    shared->limit = origin + to->limit;
+    if (!*(volatile size_t *)&point->trapped)
+        return true;
+    shared->limit = NULL;
+    return false;
 }
 
 static void let_go(vm_point *point) {
@@ -36,9 +71,12 @@ static void let_go(vm_point *point) {
 /* Only for the point's owner, who is then known not to be writing in the tail. */
 void point_release(vm_point *point) {
     point_record(point);
+    if (point->gap_count && !point->trapped)
+        point->block->sought = (uint16_t)(point->recorded - point->block->base);
     if (point->block)
         let_go(point);
     point->shared = (mps_ap_s){NULL, NULL, NULL};
+    point->gap = point->gap_count = 0;
     point->trapped = false;
 }
 
@@ -81,43 +119,52 @@ size_t vmk_has_room(vm_arena *arena, vm_space *space, size_t size) {
     return room;
 }
 
-static void set_buffer(vm_point *point, vm_range buffer) {
-    point->block = buffer.block;
-    point->shared.init = point->recorded = buffer.base;
-    point->end = buffer.limit;
+/* Gaps can be as small as one object, so a point takes many. Returns their size in all. */
+static size_t take_gaps(vm_point *point, vm_range gap, size_t size) {
+    vm_block *block = gap.block;
+    size_t most = is_loose(point->space) || point->space->arena->plan.stress ? 1 : VMK_GAPS,
+           total = 0;
+    uint16_t too_big = block->too_big;
+    gaps_take(block);
+    tracking_lift(point->space->arena, block);
+    do {
+        uint16_t base = (uint16_t)(gap.base - block->base);
+        block->sought = (uint16_t)(gap.limit - block->base);
+        point->gaps[point->gap_count++] = (vm_gap){base, base, block->sought};
+        point->end = gap.limit;
+        total += (size_t)(gap.limit - gap.base);
+    } while (point->gap_count < most && gaps_next_in(block, size, &gap));
+    block->sought = point->gaps->base; /* until they have been used */
+    block->too_big = too_big;
+    return total;
 }
 
 static bool take_buffer(vm_point *point, size_t size) {
     vm_space *space = point->space;
     vm_arena *arena = space->arena;
     vm_range buffer;
+    if (!nursery_is_bypassed(arena))
+        tracking_catch_up(arena);
     if (find_gap(space, size, &buffer)) {
-        gaps_take(buffer.block);
-        if (!buffer.block->lifted && space->rank != VMK_LEAF)
-            tracking_lift(arena, buffer.block, 1);
-    } else {
-        if (!has_blocks(arena, round_up(size, BLOCK_SIZE)))
-            return false;
-        vm_block *head =
+        /* The first is counted as it is granted. */
+        arena->since_minor += take_gaps(point, buffer, size) - (size_t)(buffer.limit - buffer.base);
+    } else if (has_blocks(arena, round_up(size, BLOCK_SIZE))) {
+        buffer.block =
             blocks_take(arena, space, size, is_born_young(space) ? BLOCK_YOUNG : BLOCK_OLD);
-        buffer = (vm_range){head->base, head->base + larger(size, BLOCK_SIZE), head};
+        buffer.base = buffer.block->base;
+        point->end = buffer.base + larger(size, BLOCK_SIZE);
+    } else {
+        return false;
     }
     buffer.block->held = true;
-    set_buffer(point, buffer);
+    point->block = buffer.block;
+    point->shared.init = point->recorded = buffer.base;
     return true;
 }
 
-/* Gaps can be as small as one object, so going on to the next in the same block must be quick. */
-static bool take_next_gap(vm_point *point, size_t size) {
-    vm_range gap;
-    if (point->block->state != BLOCK_OLD || point->block->shape != SHAPE_SMALL)
-        return false;
-    point_record(point);
-    point->block->sought = (uint16_t)(point->recorded - point->block->base);
-    if (size > BLOCK_SIZE || !gaps_next_in(point->block, size, &gap))
-        return false;
-    set_buffer(point, gap);
-    return true;
+/* Where the room that `init` is in ends. */
+static char *room_end(const vm_point *point) {
+    return point->gap_count ? point->block->base + point->gaps[point->gap].limit : point->end;
 }
 
 /* Pause if the allowance is spent, and keep enough budget to copy the whole nursery. At the limit
@@ -151,12 +198,14 @@ size_t point_reserve(vm_point *point, size_t size, const os_context *context) {
             point->shared = (mps_ap_s){base, base + size, base + size};
         return base ? VMK_NEEDS_NOTHING : VMK_NEEDS_BUDGET;
     }
+    if (point_hop(point, size))
+        return VMK_NEEDS_NOTHING;
     char *init = (char *)round_up((uintptr_t)point->shared.init, GRAIN);
     bool may_go_on = point->block && !point->trapped &&
                      (arena->since_minor < arena->allowance || !arena->plan.may_flip);
-    if (may_go_on && init <= point->end && size <= (size_t)(point->end - init)) {
+    if (may_go_on && init <= room_end(point) && size <= (size_t)(room_end(point) - init)) {
         point->shared.init = init;
-    } else if (!may_go_on || !take_next_gap(point, size)) {
+    } else {
         point_release(point);
         size_t need = before_refill(arena, size, context);
         if (need)
@@ -165,7 +214,7 @@ size_t point_reserve(vm_point *point, size_t size, const os_context *context) {
             return VMK_NEEDS_BUDGET;
     }
     init = point->shared.init;
-    size_t granted = (size_t)(point->end - init);
+    size_t granted = (size_t)(room_end(point) - init);
     if (is_loose(space))
         granted = size;
     else if (arena->plan.stress && arena->plan.may_flip)

@@ -110,8 +110,10 @@ void vmk_close(vm_arena *arena) {
     os_lock_acquire(&everywhere_lock);
     if (arena_lock_if_open(arena)) {
         arena->signature = CLOSED_ARENA_SIGNATURE;
-        FOR_EACH (vm_point, point, &arena->lists[VMK_POINTS])
+        FOR_EACH (vm_point, point, &arena->lists[VMK_POINTS]) {
+            point->trapped = true;
             point->shared.limit = NULL;
+        }
         list_remove(&arena->everywhere);
         arena_unlock(arena);
     }

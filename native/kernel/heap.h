@@ -44,24 +44,21 @@ enum {
     SHAPE_ARRAY_RUN /* one array of references, scanned card by card */
 };
 
+/* The first cache line is what either marker reads, and the second what only one of them changes.
+ */
 typedef struct vm_block {
     _Alignas(64) char *base;
     vm_space *space;
     uint64_t *marks; /* the block's other bitmap has its starts; a sweep swaps the two */
     uint32_t epoch;  /* `marks` and `live` are this major's if it matches */
-    uint32_t live;
     uint8_t state, shape;
     bool has_starts; /* otherwise that bitmap is junk */
     bool keeps;      /* young, with survivors in `marks` that stay put */
     bool held, listed;
-    bool uncounted; /* `live` leaves out some marked objects, which are on grey cards */
-    bool lifted;    /* in this pause */
+    bool lifted;                  /* in this pause */
     uint8_t heat, rest, armed_at; /* see tracking.c */
     uint16_t used;                /* bytes of objects */
     uint16_t sought, too_big;     /* the search for gaps: where it is, and what it failed to fit */
-    uint64_t dirty, grey, rescan; /* cards */
-    struct vm_block *next;        /* young blocks; or a space's blocks with room */
-    struct vm_block *next_dirty, *next_grey;
     union {
         struct { /* small */
             uint16_t unindexed, top;
@@ -71,6 +68,12 @@ typedef struct vm_block {
             uint32_t position, length;
         };
     };
+    struct vm_block *next; /* young blocks; or a space's blocks with room */
+
+    uint32_t live;
+    bool uncounted; /* `live` leaves out some marked objects, which are on grey cards */
+    uint64_t dirty, grey, rescan; /* cards */
+    struct vm_block *next_dirty, *next_grey;
 } vm_block;
 
 /* Reads references for a collection. `guess` stands in for the fix on words that may be none. */
@@ -79,6 +82,7 @@ typedef struct vm_tracer {
     vm_arena *arena;
     vm_index index;
     vmarena_fix_t_ guess;
+    void *owner;
     mps_addr_t *scout,
         *scout_limit; /* what scan_cards is scanning, from where a fix has read ahead */
     size_t lead;      /* likely references that it found there, and are yet to come */
@@ -115,14 +119,18 @@ typedef struct vm_nursery {
 } vm_nursery;
 
 typedef struct vm_major {
-    vm_tracer tracers[VMK_LEAF]; /* by rank; the exact one's `next_` is the top of the mark stack */
-    vm_block *grey;
-    size_t marked, condemned, time;
-    unsigned attempts;        /* to finish */
-    size_t rescanned, lifted; /* bytes */
-    size_t work,
-        last_work; /* bytes marked or rescanned: up to the latest attempt, and for the one before */
+    struct {
+        vm_block *first;
+        char apart[120];                         /* as two markers change these at once */
+    } grey[2];                                   /* blocks with grey cards, by side: see mark.h */
+    size_t condemned, marked, rescanned, lifted; /* bytes */
+    size_t time;
+    unsigned attempts; /* to finish */
+    /* Bytes marked or rescanned: in all up to the latest attempt, and by the one before it. */
+    size_t work, last_work;
 } vm_major;
+
+typedef struct vm_crew vm_crew;
 
 struct mps_arena_s {
     size_t signature; /* changed on closing */
@@ -147,10 +155,14 @@ struct mps_arena_s {
     bool keep_all;              /* a root could not be scanned */
     uint32_t epoch;
     vm_major major;
+    vm_block *rewritten; /* the biggest run that was written while a major ran */
+    vm_crew *crew;       /* in this pause */
+    unsigned pauses_alone;
     vm_inquiry *inquiry;                        /* in this pause */
     volatile mps_word_t young_moves, old_moves; /* epochs for location dependencies */
 
     size_t tracker, page_size;
+    bool is_postponing; /* the arming of some blocks */
 
     vm_point *struct_points[VMK_LEAF + 1]; /* by rank */
     vm_space control;                      /* holds the messages */

@@ -39,13 +39,19 @@ void tracking_note_state(vm_arena *arena, vm_block *block);
 void tracking_dirty(vm_arena *arena, const char *base, const char *limit);
 void tracking_dirty_cards(vm_arena *arena, vm_block *block, uint64_t cards);
 void tracking_dirty_all(vm_arena *arena);
-void tracking_harvest(vm_arena *arena, bool for_minor);
-void tracking_lift(vm_arena *arena, vm_block *block, size_t group);
-void tracking_arm(vm_arena *arena);
+enum { FOR_MINOR, FOR_PROMOTION, FOR_SLICE };
+void tracking_harvest(vm_arena *arena, int purpose);
+vm_range tracking_claim(vm_arena *arena, vm_block *block, size_t group);
+void tracking_lift(vm_arena *arena, vm_block *block);
+void tracking_lift_pages(vm_range pages);
+void tracking_lift_all(vm_arena *arena);
+void tracking_arm(vm_arena *arena, bool may_postpone);
+void tracking_catch_up(vm_arena *arena);
 void vm_written(vm_arena *arena, void *slot); /* takes the lock */
 
 /* allocate.c */
 size_t point_reserve(vm_point *point, size_t size, const os_context *context);
+bool point_hop(vm_point *point, size_t size); /* for the owner, with no lock */
 void point_record(vm_point *point);
 void point_trap(vm_point *point);
 void points_record(vm_arena *arena);
@@ -90,7 +96,7 @@ bool roots_rehearse(vm_arena *arena, const os_context *context);
 void pins_scan(vm_tracer *tracer, bool every_pin);
 bool roots_scan(vm_tracer *tracer, size_t rank, const os_context *context);
 
-/* minor.c and mark.c: in a flip */
+/* minor.c, major.c and mark.c: in a flip */
 void minor_collect(vm_arena *arena, bool compacting, const os_context *context);
 void minor_promote_whole(vm_arena *arena);
 void major_start(vm_arena *arena, const char *why);

@@ -60,8 +60,7 @@ static bool open_gap(vm_arena *arena, vm_space *space, size_t size) {
             leave_block(cursor);
         if (gaps_find(space, size, false, &gap)) {
             gaps_take(gap.block);
-            if (!gap.block->lifted && space->rank != VMK_LEAF)
-                tracking_lift(arena, gap.block, 1);
+            tracking_lift(arena, gap.block);
         } else if ((gap.block = blocks_take(arena, space, size, BLOCK_OLD))) {
             gap.base = gap.block->base;
             gap.limit = gap.base + BLOCK_SIZE;
@@ -244,8 +243,8 @@ static void scan_first_dirty(vm_tracer *tracer, vm_block **list) {
     if (!holds_objects(block) || block->space->rank == VMK_LEAF ||
         (block->shape == SHAPE_RUN && block->position > 0))
         return;
-    if (block->shape == SHAPE_RUN && !block->lifted)
-        tracking_lift(tracer->arena, block, 1);
+    if (block->shape == SHAPE_RUN)
+        tracking_lift(tracer->arena, block);
     tracer->arena->rescanned += scan_cards(tracer, block, cards, block->state == BLOCK_YOUNG);
 }
 

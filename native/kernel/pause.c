@@ -1,6 +1,6 @@
 /* What happens in a pause. All but a major's slices are flips, and begin by emptying the nursery.
  */
-#include "kernel.h"
+#include "mark.h"
 
 enum { LEAST_ALLOWANCE = 2 * BLOCK_SIZE };
 
@@ -10,7 +10,7 @@ typedef struct vm_pause {
     const os_context *context;
     vm_event event;
     size_t marked; /* before it */
-    bool roots_work;
+    bool is_slice, roots_work;
 } vm_pause;
 
 static void pause_begin(vm_pause *pause, size_t kind) {
@@ -53,7 +53,9 @@ static void record(vm_arena *arena, vm_event *event) {
 /* Slices are as long as they may be, and as far apart as the pace allows. */
 static void pause_end(vm_pause *pause) {
     vm_arena *arena = pause->arena;
-    tracking_arm(arena);
+    crew_release(arena);
+    tracking_arm(arena,
+                 !pause->is_slice && (pause->action != VMK_DO_PAUSE || nursery_is_bypassed(arena)));
     world_resume();
     arena->allowance = nursery_size(arena);
     if (arena->figures.marking) {
@@ -74,7 +76,7 @@ static uint64_t deadline_for(const vm_pause *pause) {
 static void slice(vm_pause *pause) {
     pause_begin(pause, VMK_EVENT_SLICE);
     if (pause->arena->tracker == VMK_TRACKER_SYSTEM)
-        tracking_harvest(pause->arena, false);
+        tracking_harvest(pause->arena, FOR_SLICE);
     major_slice(pause->arena, deadline_for(pause));
     pause_end(pause);
 }
@@ -84,7 +86,7 @@ static void empty_nursery(vm_pause *pause, bool whole) {
     whole |= !pause->roots_work || !arena->figures.young;
     /* With nothing young left and nothing being marked, no write matters. */
     if (!whole || arena->figures.marking)
-        tracking_harvest(arena, true);
+        tracking_harvest(arena, whole ? FOR_PROMOTION : FOR_MINOR);
     if (whole)
         minor_promote_whole(arena);
     else
@@ -106,7 +108,8 @@ static void advance_major(vm_pause *pause, uint64_t deadline) {
         arena->wants_review = true;
 }
 
-/* A running major gets what time the minor leaves only if it is waiting to try to finish. */
+/* A running major gets what time the minor leaves if that is nearly all, or if it is waiting to try
+ * to finish. */
 static void minor(vm_pause *pause) {
     vm_arena *arena = pause->arena;
     bool whole = nursery_promotes_whole(arena, arena->since_minor);
@@ -118,7 +121,8 @@ static void minor(vm_pause *pause) {
     arena->figures.minors++;
     if (!whole)
         nursery_learn(arena, young, os_now() - pause->event.start);
-    if (arena->figures.marking && (!major_has_work(arena) || !pause->roots_work || arena->keep_all))
+    if (arena->figures.marking &&
+        (whole || !major_has_work(arena) || !pause->roots_work || arena->keep_all))
         advance_major(pause, deadline_for(pause));
     pause_end(pause);
 }
@@ -130,7 +134,8 @@ static void run_to_end(vm_pause *pause) {
     flip_begin(pause, afresh ? VMK_EVENT_FULL : VMK_EVENT_MAJOR);
     if (afresh)
         major_start(arena, "The client asked for a full collection, or memory ran short.");
-    empty_nursery(pause, !afresh);
+    empty_nursery(pause, !afresh || nursery_is_bypassed(arena));
+    tracking_lift_all(arena);
     if (inquiry)
         inquiry_hide_pins(arena, inquiry);
     if (pause->action != VMK_DO_SURVEY) {
@@ -162,17 +167,26 @@ static void compact(vm_pause *pause) {
 
 static intptr_t perform(void *closure, const os_context *context) {
     vm_pause *pause = closure;
-    bool marking = pause->arena->figures.marking;
+    vm_arena *arena = pause->arena;
+    bool marking = arena->figures.marking, has_work = marking && major_has_work(arena);
+    void (*action)(vm_pause *) = run_to_end;
+    if (pause->action == VMK_DO_PAUSE)
+        action = has_work && arena->since_minor < nursery_size(arena) && !nursery_is_bypassed(arena)
+                     ? slice
+                     : minor;
+    else if (pause->action == VMK_DO_COMPACT)
+        action = marking ? NULL : compact;
+    else if (pause->action == VMK_DO_FINISH && !marking)
+        action = NULL;
+    vm_crew crew;
+    if (action == slice || action == run_to_end ||
+        (action == minor && marking && (!has_work || nursery_is_bypassed(arena))))
+        crew_hire(arena, &crew);
     pause->context = context;
-    if (pause->action == VMK_DO_PAUSE && marking && major_has_work(pause->arena) &&
-        pause->arena->since_minor < nursery_size(pause->arena))
-        slice(pause);
-    else if (pause->action == VMK_DO_PAUSE)
-        minor(pause);
-    else if (pause->action == VMK_DO_COMPACT && !marking)
-        compact(pause);
-    else if (pause->action != VMK_DO_COMPACT && (pause->action != VMK_DO_FINISH || marking))
-        run_to_end(pause);
+    pause->is_slice = action == slice;
+    if (action)
+        action(pause);
+    crew_dismiss(arena);
     return 0;
 }
 

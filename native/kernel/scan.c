@@ -3,8 +3,14 @@
 
 vm_tracer tracer_make(vm_arena *arena, const unsigned char *filter, vmarena_fix_t_ fix,
                       vmarena_fix_t_ guess) {
-    return (vm_tracer){
-        {filter, FILTER_SIZE - 1, fix, NULL, NULL}, arena, *arena->index, guess, NULL, NULL, 0};
+    return (vm_tracer){{filter, FILTER_SIZE - 1, fix, NULL, NULL},
+                       arena,
+                       *arena->index,
+                       guess,
+                       NULL,
+                       NULL,
+                       NULL,
+                       0};
 }
 
 static mps_addr_t fix_nothing(mps_ss_t ss, mps_addr_t reference) {

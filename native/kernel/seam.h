@@ -20,6 +20,7 @@ enum {
     VMK_DESCRIPTOR_SIZE = 128, /* per block */
     VMK_BITMAPS_SIZE = 1024,   /* per block */
     VMK_PINS_PER_SEGMENT = 256,
+    VMK_GAPS = 64, /* per allocation point */
     VMK_EVENTS = 256,
     VMK_PAUSE_BUCKETS = 256,
     VMK_SPACE_SIGNATURE = 0x5BACE0,
@@ -65,6 +66,7 @@ typedef struct vm_plan {
     size_t headroom; /* start a major when the old space has grown this much since the last */
     size_t pace;     /* sixteenths of a byte to mark per byte allocated; 0 is one pause */
     size_t live_low, live_high; /* ask for a review if a major finds less or more than these */
+    size_t markers;             /* threads that may mark at once: 1 or 2 */
     size_t reserve;             /* budget kept back to copy into */
     size_t at_limit;            /* no more budget is to be had */
     size_t scavenge;            /* pools that move may allocate in gaps */
@@ -148,6 +150,11 @@ typedef struct mps_pool_s {
     vm_cursor copy;
 } vm_space;
 
+/* Offsets in a block. Objects lie end to end in [base, filled). */
+typedef struct vm_gap {
+    uint16_t base, filled, limit;
+} vm_gap;
+
 typedef struct vm_point {
     mps_ap_s shared;
     vm_link link;
@@ -157,6 +164,10 @@ typedef struct vm_point {
     struct vm_block *block;
     char *recorded, *end;
     size_t trapped;
+    /* A buffer in an old block is a series of gaps, which its owner goes through with no lock.
+     * Those before the one that `init` is in have been filled. */
+    size_t gap, gap_count;
+    vm_gap gaps[VMK_GAPS];
 } vm_point;
 
 typedef struct mps_thr_s {

@@ -3,6 +3,9 @@
  * A pause begins by turning the tracker's pages into dirty cards, and ends by arming whatever the
  * client or the collector wrote, which discards the collector's own writes.
  *
+ * Arming a page and lifting it again cost a third of what marking it does. While no write matters,
+ * because nothing young is going to be traced and the block is unmarked, arming is postponed.
+ *
  * A trapped write costs several times what scanning its page does. So a block that is written again
  * as soon as it is armed gains `heat`, and rests unarmed for 4^heat - 1 minors.
  */
@@ -10,10 +13,11 @@
 
 /* A block's byte in vm_chunk.tracking. */
 enum {
-    WATCHED = 1, /* old, and may hold references */
-    ARMED = 2,   /* a write here may trap */
-    RESTING = 8, /* only while a pause ends */
-    TOUCHED = 4  /* to be looked at when the pause ends */
+    WATCHED = 1,   /* old, and may hold references */
+    ARMED = 2,     /* a write here may trap */
+    TOUCHED = 4,   /* to be looked at when the pause ends */
+    SPARED = 8,    /* only while a pause ends: not to be armed this time */
+    POSTPONED = 16 /* touched in an earlier pause, and counts as written */
 };
 
 /* One call over a few blocks that need none is cheaper than two calls. */
@@ -25,6 +29,10 @@ static void touch(vm_chunk *chunk, size_t i) {
     chunk->changed_high = larger(chunk->changed_high, i + 1);
 }
 
+static bool is_tracked(const vm_chunk *chunk, size_t i) {
+    return (chunk->tracking[i] & (WATCHED | POSTPONED)) == WATCHED;
+}
+
 static bool is_watched(const vm_block *block) {
     return block->state == BLOCK_OLD && block->space->rank != VMK_LEAF;
 }
@@ -33,7 +41,7 @@ void tracking_note_state(vm_arena *arena, vm_block *block) {
     vm_chunk *chunk = chunk_at(arena->index, block->base);
     size_t i = (size_t)(block - chunk->blocks);
     if (is_watched(block) != (chunk->tracking[i] & WATCHED)) {
-        chunk->tracking[i] ^= WATCHED;
+        chunk->tracking[i] = (chunk->tracking[i] ^ WATCHED) & (uint8_t)~POSTPONED;
         block->armed_at = (uint8_t)arena->figures.minors;
         chunk->watched += is_watched(block) ? 1 : SIZE_MAX;
         touch(chunk, i);
@@ -76,7 +84,7 @@ static void dirty_range(vm_arena *arena, const char *base, const char *limit, bo
     size_t from = (size_t)(base - chunk->base), last = (size_t)(limit - 1 - chunk->base);
     for (; from <= last; from = (from | (BLOCK_SIZE - 1)) + 1) {
         size_t i = from >> BLOCK_SHIFT, to = smaller(last, from | (BLOCK_SIZE - 1));
-        if (!(chunk->tracking[i] & WATCHED))
+        if (!is_tracked(chunk, i))
             continue;
         tracking_dirty_cards(arena, &chunk->blocks[i],
                              bit_span((from >> CARD_SHIFT) % 64, (to >> CARD_SHIFT) % 64));
@@ -97,7 +105,8 @@ static void note_written_for_later(void *arena, void *base, void *limit) {
     tracking_dirty(arena, base, limit);
 }
 
-void tracking_dirty_all(vm_arena *arena) {
+/* Postponed blocks are unmarked, so they can be left out unless young objects are to be traced. */
+static void dirty_all_tracked(vm_arena *arena) {
     for (vm_chunk *chunk = arena->chunks; chunk; chunk = chunk->next) {
         if (chunk->watched) {
             note_written(arena, chunk->base, chunk->base + chunk->size);
@@ -123,11 +132,11 @@ static bool watch_chunks(vm_arena *arena, uint64_t session) {
 static bool harvest_chunk(vm_arena *arena, vm_chunk *chunk, os_area_visitor *note) {
     size_t count = chunk->size >> BLOCK_SHIFT, page = arena->page_size;
     for (size_t i = 0; i < count; i++) {
-        if (!(chunk->tracking[i] & WATCHED))
+        if (!is_tracked(chunk, i))
             continue;
         size_t first = i, last = i;
         while (++i < count && i - last <= 4 * LONGEST_GAP)
-            last = chunk->tracking[i] & WATCHED ? i : last;
+            last = is_tracked(chunk, i) ? i : last;
         size_t from = (first << BLOCK_SHIFT) & ~(page - 1),
                to = round_up((last + 1) << BLOCK_SHIFT, page);
         if (!os_tracker_written(chunk->base + from, to - from, note, arena))
@@ -163,8 +172,24 @@ static void dirty_targets(void *closure, void *base, void *limit) {
     }
 }
 
+/* Writes have come to matter after all, so every postponed block is dirty. */
+static void stop_postponing(vm_arena *arena) {
+    for (vm_chunk *chunk = arena->chunks; chunk; chunk = chunk->next) {
+        for (size_t i = chunk->changed_low; i < chunk->changed_high; i++) {
+            if (chunk->tracking[i] & POSTPONED) {
+                chunk->tracking[i] &= (uint8_t)~POSTPONED;
+                tracking_dirty_cards(arena, &chunk->blocks[i], ALL_CARDS);
+            }
+        }
+    }
+    arena->is_postponing = false;
+}
+
 /* Until a minor has taken its cards, there is no point in arming a written page again. */
-void tracking_harvest(vm_arena *arena, bool for_minor) {
+void tracking_harvest(vm_arena *arena, int purpose) {
+    bool for_minor = purpose != FOR_SLICE;
+    if (arena->is_postponing && purpose != FOR_PROMOTION)
+        stop_postponing(arena);
     if (arena->tracker == VMK_TRACKER_CARDS) {
         FOR_EACH (vm_thread, thread, &arena->lists[VMK_THREADS])
             if (!os_thread_is_current(thread->os))
@@ -176,14 +201,33 @@ void tracking_harvest(vm_arena *arena, bool for_minor) {
             return;
         forget_watches(arena);
     }
-    tracking_dirty_all(arena);
+    dirty_all_tracked(arena);
 }
 
-/* The collector is about to write in this block, and perhaps in the aligned group around it. */
-void tracking_lift(vm_arena *arena, vm_block *block, size_t group) {
+void tracking_dirty_all(vm_arena *arena) {
+    stop_postponing(arena);
+    dirty_all_tracked(arena);
+}
+
+/* Before marking all of the heap: in one call, and while no helper's processor must be told. */
+void tracking_lift_all(vm_arena *arena) {
+    for (vm_chunk *chunk = arena->chunks; chunk; chunk = chunk->next) {
+        for (size_t i = 0, count = chunk->size >> BLOCK_SHIFT; i < count; i++) {
+            if ((chunk->tracking[i] & (WATCHED | ARMED)) == (WATCHED | ARMED) &&
+                !(chunk->blocks[i].space->flags & VMK_STRUCTS)) {
+                tracking_lift_pages(tracking_claim(arena, block_head(&chunk->blocks[i]), 1024));
+            }
+        }
+    }
+}
+
+/* There is about to be writing in this block, and perhaps in the aligned group around it. Returns
+ * the pages to lift, if any. */
+vm_range tracking_claim(vm_arena *arena, vm_block *block, size_t group) {
+    const vm_range nothing = {NULL, NULL, NULL};
     if (arena->tracker != VMK_TRACKER_SYSTEM) {
         block->lifted = true; /* for good: there is nothing to lift */
-        return;
+        return nothing;
     }
     vm_chunk *chunk = chunk_at(arena->index, block->base);
     size_t at = (size_t)(block - chunk->blocks), count = block_count(block);
@@ -202,8 +246,19 @@ void tracking_lift(vm_arena *arena, vm_block *block, size_t group) {
         touch(chunk, i);
     }
     arena->major.lifted += armed * ((stop - first) << BLOCK_SHIFT);
-    if (armed)
-        os_tracker_lift(chunk->base + (first << BLOCK_SHIFT), (stop - first) << BLOCK_SHIFT);
+    vm_range pages = {chunk->base + (first << BLOCK_SHIFT), chunk->base + (stop << BLOCK_SHIFT),
+                      block};
+    return armed ? pages : nothing;
+}
+
+void tracking_lift_pages(vm_range pages) {
+    if (pages.base)
+        os_tracker_lift(pages.base, (size_t)(pages.limit - pages.base));
+}
+
+void tracking_lift(vm_arena *arena, vm_block *block) {
+    if (!block->lifted && block->space->rank != VMK_LEAF)
+        tracking_lift_pages(tracking_claim(arena, block, 1));
 }
 
 /* Arm or lift blocks [first, stop). A page that blocks share stays armed if any of them is. */
@@ -224,11 +279,11 @@ static void apply_stretches(vm_arena *arena, vm_chunk *chunk, bool arm) {
     const uint8_t *tracking = chunk->tracking;
     unsigned mask = arm ? WATCHED | TOUCHED : WATCHED | ARMED, wanted = arm ? mask : ARMED;
     for (size_t i = chunk->changed_low; i < chunk->changed_high; i++) {
-        if ((tracking[i] & (mask | RESTING)) != wanted)
+        if ((tracking[i] & (mask | SPARED)) != wanted)
             continue;
         size_t first = i, last = i;
         while (++i < chunk->changed_high && i - last <= LONGEST_GAP &&
-               (tracking[i] & (WATCHED | RESTING)) == arm)
+               (tracking[i] & (WATCHED | SPARED)) == arm)
             if ((tracking[i] & mask) == wanted)
                 last = i;
         apply(arena, chunk, first, last + 1, arm);
@@ -236,30 +291,60 @@ static void apply_stretches(vm_arena *arena, vm_chunk *chunk, bool arm) {
     }
 }
 
-void tracking_arm(vm_arena *arena) {
+/* Decide which touched blocks go unarmed. */
+static void spare(vm_arena *arena, vm_chunk *chunk, bool may_postpone) {
+    for (size_t i = chunk->changed_low; i < chunk->changed_high; i++) {
+        if ((chunk->tracking[i] & (WATCHED | TOUCHED)) != (WATCHED | TOUCHED))
+            continue;
+        vm_block *block = &chunk->blocks[i];
+        chunk->tracking[i] &= (uint8_t)~POSTPONED;
+        if (may_postpone && !(arena->figures.marking && block_head(block)->epoch == arena->epoch))
+            chunk->tracking[i] |= SPARED | POSTPONED;
+        else if (block->rest)
+            chunk->tracking[i] |= SPARED;
+    }
+}
+
+static void settle(vm_arena *arena, vm_chunk *chunk) {
+    size_t low = chunk->changed_low, high = chunk->changed_high;
+    chunk->changed_low = chunk->changed_high = 0;
+    for (size_t i = low; i < high; i++) {
+        uint8_t *flags = &chunk->tracking[i];
+        if (*flags & POSTPONED) {
+            *flags &= (uint8_t)~SPARED;
+            touch(chunk, i);
+            arena->is_postponing = true;
+        } else if (*flags & TOUCHED) {
+            *flags = *flags & SPARED    ? *flags & (WATCHED | ARMED)
+                     : *flags & WATCHED ? WATCHED | ARMED
+                                        : 0;
+            chunk->blocks[i].lifted = false;
+        }
+    }
+}
+
+/* At the end of a pause. Only one that left nothing young may postpone. */
+void tracking_arm(vm_arena *arena, bool may_postpone) {
     if (arena->tracker != VMK_TRACKER_SYSTEM)
         return;
     uint64_t session = os_tracker_session(false);
+    arena->is_postponing = false;
     for (vm_chunk *chunk = arena->chunks; chunk; chunk = chunk->next) {
-        uint8_t *tracking = chunk->tracking;
-        for (size_t i = chunk->changed_low; i < chunk->changed_high; i++)
-            if ((tracking[i] & (WATCHED | TOUCHED)) == (WATCHED | TOUCHED) && chunk->blocks[i].rest)
-                tracking[i] |= RESTING;
+        spare(arena, chunk, may_postpone);
         if (session && chunk->session == session) {
             apply_stretches(arena, chunk, false);
             apply_stretches(arena, chunk, true);
         }
-        for (size_t i = chunk->changed_low; i < chunk->changed_high; i++) {
-            if (!(tracking[i] & TOUCHED))
-                continue;
-            if (tracking[i] & RESTING)
-                tracking[i] &= WATCHED | ARMED;
-            else
-                tracking[i] = tracking[i] & WATCHED ? WATCHED | ARMED : 0;
-            chunk->blocks[i].lifted = false;
-        }
-        chunk->changed_low = chunk->changed_high = 0;
+        settle(arena, chunk);
     }
+}
+
+/* Before allocating young objects that will be traced. Other threads may be writing meanwhile, but
+ * with nothing young and nothing marked their writes do not matter. */
+void tracking_catch_up(vm_arena *arena) {
+    if (arena->is_postponing && !arena->figures.young &&
+        !(arena->figures.marking && arena->major.attempts))
+        tracking_arm(arena, false);
 }
 
 /* The store comes first, so a flip may fall between it and the card. Until this returns, `slot`

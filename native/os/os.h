@@ -75,6 +75,24 @@ typedef void os_area_visitor(void *closure, void *base, void *limit);
 void os_thread_visit(os_thread *thread, const os_context *context, void *cold,
                      os_area_visitor *visit, void *closure);
 
+/* ---- A second processor ---- */
+
+typedef struct os_helper {
+    void (*body)(void *closure);
+    void *closure;
+    uintptr_t thread;
+} os_helper;
+
+enum { OS_HELPER_STACK = 512 * 1024 };
+
+/* Run `body` on a new thread that takes no signals, or return false. Neither of these may be called
+ * in a pause, and the thread may be unable to begin until the pause is over. */
+bool os_helper_start(os_helper *helper);
+void os_helper_join(os_helper *helper);
+
+/* Let another thread have this processor. May be called in a pause. */
+void os_yield(void);
+
 /* ---- Which pages were written ---- */
 
 /* The name of this system's tracker, "userfaultfd" or "write-watch", if it passes a self-test.

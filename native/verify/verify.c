@@ -75,9 +75,18 @@ static void note_starts(checker *check) {
                                 block->base + block->top);
         }
     }
-    FOR_EACH (vm_point, point, &check->arena->lists[VMK_POINTS])
-        if (point->block && !point->trapped)
-            note_neighbours(check, point->space, point->recorded, point->shared.init);
+    FOR_EACH (vm_point, point, &check->arena->lists[VMK_POINTS]) {
+        if (!point->block || point->trapped)
+            continue;
+        char *origin = point->block->base, *from = point->recorded, *init = point->shared.init;
+        for (const vm_gap *gap = point->gaps; gap < point->gaps + point->gap_count; gap++) {
+            if (origin + gap->limit < init)
+                note_neighbours(check, point->space, origin + gap->base, origin + gap->filled);
+            else if (origin + gap->base <= init)
+                from = origin + gap->base;
+        }
+        note_neighbours(check, point->space, from, init);
+    }
 }
 
 /* The base of the object that an ambiguous word points into, or NULL. */

@@ -41,6 +41,14 @@ def _stress_rate() -> int:
     return min(int(text), 1 << 20)
 
 
+def _markers() -> int:
+    text = os.environ.get("VMARENA_MARKERS")
+    if text and text not in ("1", "2"):
+        raise ValueError(f"VMARENA_MARKERS must be 1 or 2, not {text!r}")
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return int(text) if text else min(usable or 1, 2)
+
+
 def _nanoseconds(seconds: float) -> int:
     return checks.WORD_MAX if seconds > 1e6 else int(seconds * 1e9)
 
@@ -49,7 +57,7 @@ class Control:
     def __init__(self, heap: Heap, pause_time: float) -> None:
         self.heap = heap
         self.pins = Pins(heap)
-        self.plan = records.Plan()
+        self.plan = records.Plan(markers=_markers())
         self.state = State.UNCLAMPED
         self.pause_time = pause_time
         self.stress = _stress_rate()

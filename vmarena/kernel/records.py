@@ -4,7 +4,7 @@ import ctypes
 from ctypes import c_size_t
 from typing import Any
 
-from .constants import EVENTS, PAUSE_BUCKETS, PINS_PER_SEGMENT
+from .constants import EVENTS, GAPS, PAUSE_BUCKETS, PINS_PER_SEGMENT
 
 
 def _words(names: str) -> list[tuple[str, Any]]:
@@ -17,7 +17,7 @@ class Link(ctypes.Structure):
 
 class Plan(ctypes.Structure):
     _fields_ = _words(
-        "may_flip nursery_min nursery_max pause_time headroom pace live_low live_high "
+        "may_flip nursery_min nursery_max pause_time headroom pace live_low live_high markers "
         "reserve at_limit scavenge ask_before_pause ask_before_major tracing stress"
     )
 
@@ -61,11 +61,16 @@ class Space(ctypes.Structure):
     )
 
 
+class Gap(ctypes.Structure):
+    _fields_ = [(name, ctypes.c_uint16) for name in ("base", "filled", "limit")]
+
+
 class Point(ctypes.Structure):
     _fields_ = (
         ("shared", c_size_t * 3),
         ("link", Link),
-        *_words("signature space block recorded end trapped"),
+        *_words("signature space block recorded end trapped gap gap_count"),
+        ("gaps", Gap * GAPS),
     )
 
 
