@@ -7,7 +7,7 @@
 enum {
     PREFETCHED = 16, /* objects on their way from memory while another is scanned */
     STEP = 1024,     /* entries between looks at the clock and the mail */
-    LIFT_GROUP = 64,
+    LIFT_GROUP = 16,
     MOSTLY_GREY = 16 /* cards */
 };
 

@@ -236,7 +236,7 @@ vm_range tracking_claim(vm_arena *arena, vm_block *block, size_t group) {
     size_t stop = smaller(round_up(at + count, group), chunk->size >> BLOCK_SHIFT);
     /* Slices of a heap that is linked at random would lift and arm all of it, time after time. Past
      * a point it is cheaper to leave it lifted, and scan it once more. */
-    bool for_long = arena->figures.marking && arena->major.lifted > 3 * arena->major.condemned;
+    bool for_long = arena->figures.marking && arena->major.lifted > 5 * arena->major.condemned;
     bool armed = false;
     for (size_t i = first; i < stop; i++) {
         armed |= (chunk->tracking[i] & ARMED) != 0;
