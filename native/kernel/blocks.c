@@ -123,6 +123,7 @@ vm_block *blocks_take(vm_arena *arena, vm_space *space, size_t size, int state) 
         return NULL;
     vm_chunk *chunk = chunk_at(arena->index, head->base);
     memset(chunk->owners + (head - chunk->blocks), VMK_IN_USE, count);
+    tracking_reuse(arena, chunk, (size_t)(head - chunk->blocks), count);
     for (size_t i = 0; i < count; i++) {
         vm_block *block = head + i;
         /* A block can be freed with dirty cards; it stays on their list until the next minor. */

@@ -162,7 +162,7 @@ struct mps_arena_s {
     volatile mps_word_t young_moves, old_moves; /* epochs for location dependencies */
 
     size_t tracker, page_size;
-    bool is_postponing; /* the arming of some blocks */
+    size_t postponed; /* blocks that are yet to be armed */
 
     vm_point *struct_points[VMK_LEAF + 1]; /* by rank */
     vm_space control;                      /* holds the messages */

@@ -45,7 +45,8 @@ vm_range tracking_claim(vm_arena *arena, vm_block *block, size_t group);
 void tracking_lift(vm_arena *arena, vm_block *block);
 void tracking_lift_pages(vm_range pages);
 void tracking_lift_all(vm_arena *arena);
-void tracking_arm(vm_arena *arena, bool may_postpone);
+void tracking_reuse(vm_arena *arena, vm_chunk *chunk, size_t first, size_t count);
+void tracking_arm(vm_arena *arena, size_t postpone);
 void tracking_catch_up(vm_arena *arena);
 void vm_written(vm_arena *arena, void *slot); /* takes the lock */
 

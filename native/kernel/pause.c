@@ -2,7 +2,7 @@
  */
 #include "mark.h"
 
-enum { LEAST_ALLOWANCE = 2 * BLOCK_SIZE };
+enum { LEAST_ALLOWANCE = 2 * BLOCK_SIZE, ARMING_SPEED = 32 /* bytes a nanosecond */ };
 
 typedef struct vm_pause {
     vm_arena *arena;
@@ -50,12 +50,20 @@ static void record(vm_arena *arena, vm_event *event) {
         arena->wants_review = true;
 }
 
+/* After a pause of the collector's own, no more than can be armed later within another. */
+static size_t may_postpone(const vm_pause *pause) {
+    if (pause->action != VMK_DO_PAUSE)
+        return SIZE_MAX;
+    if (pause->is_slice || !nursery_is_bypassed(pause->arena))
+        return 0;
+    return smaller(pause->arena->plan.pause_time, SIZE_MAX / ARMING_SPEED) * ARMING_SPEED;
+}
+
 /* Slices are as long as they may be, and as far apart as the pace allows. */
 static void pause_end(vm_pause *pause) {
     vm_arena *arena = pause->arena;
     crew_release(arena);
-    tracking_arm(arena,
-                 !pause->is_slice && (pause->action != VMK_DO_PAUSE || nursery_is_bypassed(arena)));
+    tracking_arm(arena, may_postpone(pause));
     world_resume();
     arena->allowance = nursery_size(arena);
     if (arena->figures.marking) {

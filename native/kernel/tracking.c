@@ -21,7 +21,7 @@ enum {
 };
 
 /* One call over a few blocks that need none is cheaper than two calls. */
-enum { LONGEST_GAP = 8, MOST_HEAT = 2 };
+enum { LONGEST_GAP = 8, LIFTED_AHEAD = 32, MOST_HEAT = 2 };
 
 static void touch(vm_chunk *chunk, size_t i) {
     chunk->tracking[i] |= TOUCHED;
@@ -182,13 +182,13 @@ static void stop_postponing(vm_arena *arena) {
             }
         }
     }
-    arena->is_postponing = false;
+    arena->postponed = 0;
 }
 
 /* Until a minor has taken its cards, there is no point in arming a written page again. */
 void tracking_harvest(vm_arena *arena, int purpose) {
     bool for_minor = purpose != FOR_SLICE;
-    if (arena->is_postponing && purpose != FOR_PROMOTION)
+    if (arena->postponed && purpose != FOR_PROMOTION)
         stop_postponing(arena);
     if (arena->tracker == VMK_TRACKER_CARDS) {
         FOR_EACH (vm_thread, thread, &arena->lists[VMK_THREADS])
@@ -261,47 +261,56 @@ void tracking_lift(vm_arena *arena, vm_block *block) {
         tracking_lift_pages(tracking_claim(arena, block, 1));
 }
 
-/* Arm or lift blocks [first, stop). A page that blocks share stays armed if any of them is. */
-static void apply(vm_arena *arena, vm_chunk *chunk, size_t first, size_t stop, bool arm) {
-    size_t page = arena->page_size, slack = arm ? 0 : page - 1;
-    size_t from = ((first << BLOCK_SHIFT) + slack) & ~(page - 1);
-    size_t to = ((stop << BLOCK_SHIFT) + (page - 1 - slack)) & ~(page - 1);
-    if (from >= to)
+/* Free blocks are left armed until they are wanted, and then lifted many at a time. A page that
+ * they share with a watched block stays armed. */
+void tracking_reuse(vm_arena *arena, vm_chunk *chunk, size_t first, size_t count) {
+    size_t most = smaller(first + count + LIFTED_AHEAD, chunk->size >> BLOCK_SHIFT), stop = first;
+    while (first < stop + count && !(chunk->tracking[first] & ARMED))
+        first++;
+    if (first == stop + count)
         return;
-    if (!arm)
+    for (stop = first; stop < most && !(chunk->tracking[stop] & WATCHED); stop++)
+        chunk->tracking[stop] &= (uint8_t)~ARMED;
+    size_t from = round_up(first << BLOCK_SHIFT, arena->page_size),
+           to = (stop << BLOCK_SHIFT) & ~(arena->page_size - 1);
+    if (from < to)
         os_tracker_lift(chunk->base + from, to - from);
-    else if (!os_tracker_arm(chunk->base + from, to - from))
-        chunk->session = 0;
 }
 
-/* Apply to each stretch of touched blocks that are watched (to arm) or wrongly armed (to lift). */
-static void apply_stretches(vm_arena *arena, vm_chunk *chunk, bool arm) {
+/* Arm each stretch of touched blocks that are not spared. */
+static void arm_stretches(vm_arena *arena, vm_chunk *chunk) {
     const uint8_t *tracking = chunk->tracking;
-    unsigned mask = arm ? WATCHED | TOUCHED : WATCHED | ARMED, wanted = arm ? mask : ARMED;
-    for (size_t i = chunk->changed_low; i < chunk->changed_high; i++) {
-        if ((tracking[i] & (mask | SPARED)) != wanted)
+    for (size_t i = chunk->changed_low, page = arena->page_size; i < chunk->changed_high; i++) {
+        if ((tracking[i] & (WATCHED | TOUCHED | SPARED)) != (WATCHED | TOUCHED))
             continue;
         size_t first = i, last = i;
         while (++i < chunk->changed_high && i - last <= LONGEST_GAP &&
-               (tracking[i] & (WATCHED | SPARED)) == arm)
-            if ((tracking[i] & mask) == wanted)
-                last = i;
-        apply(arena, chunk, first, last + 1, arm);
+               (tracking[i] & (WATCHED | SPARED)) == WATCHED)
+            last = tracking[i] & TOUCHED ? i : last;
+        size_t from = (first << BLOCK_SHIFT) & ~(page - 1),
+               to = round_up((last + 1) << BLOCK_SHIFT, page);
+        if (!os_tracker_arm(chunk->base + from, to - from))
+            chunk->session = 0;
         i = last;
     }
 }
 
-/* Decide which touched blocks go unarmed. */
-static void spare(vm_arena *arena, vm_chunk *chunk, bool may_postpone) {
+/* Decide which touched blocks go unarmed. `*room` is how many more may be newly postponed. */
+static void spare(vm_arena *arena, vm_chunk *chunk, bool may_postpone, size_t *room) {
     for (size_t i = chunk->changed_low; i < chunk->changed_high; i++) {
-        if ((chunk->tracking[i] & (WATCHED | TOUCHED)) != (WATCHED | TOUCHED))
+        uint8_t *flags = &chunk->tracking[i];
+        if ((*flags & (WATCHED | TOUCHED)) != (WATCHED | TOUCHED))
             continue;
         vm_block *block = &chunk->blocks[i];
-        chunk->tracking[i] &= (uint8_t)~POSTPONED;
-        if (may_postpone && !(arena->figures.marking && block_head(block)->epoch == arena->epoch))
-            chunk->tracking[i] |= SPARED | POSTPONED;
-        else if (block->rest)
-            chunk->tracking[i] |= SPARED;
+        bool is_new = !(*flags & POSTPONED);
+        *flags &= (uint8_t)~POSTPONED;
+        if (may_postpone && (!is_new || *room) &&
+            !(arena->figures.marking && block_head(block)->epoch == arena->epoch)) {
+            *flags |= SPARED | POSTPONED;
+            *room -= is_new;
+        } else if (block->rest) {
+            *flags |= SPARED;
+        }
     }
 }
 
@@ -313,28 +322,27 @@ static void settle(vm_arena *arena, vm_chunk *chunk) {
         if (*flags & POSTPONED) {
             *flags &= (uint8_t)~SPARED;
             touch(chunk, i);
-            arena->is_postponing = true;
+            arena->postponed++;
         } else if (*flags & TOUCHED) {
-            *flags = *flags & SPARED    ? *flags & (WATCHED | ARMED)
-                     : *flags & WATCHED ? WATCHED | ARMED
-                                        : 0;
+            *flags = (*flags & (WATCHED | SPARED)) == WATCHED ? WATCHED | ARMED
+                                                              : *flags & (WATCHED | ARMED);
             chunk->blocks[i].lifted = false;
         }
     }
 }
 
-/* At the end of a pause. Only one that left nothing young may postpone. */
-void tracking_arm(vm_arena *arena, bool may_postpone) {
+/* At the end of a pause, which may leave up to `postpone` bytes for later if it left nothing young.
+ */
+void tracking_arm(vm_arena *arena, size_t postpone) {
     if (arena->tracker != VMK_TRACKER_SYSTEM)
         return;
     uint64_t session = os_tracker_session(false);
-    arena->is_postponing = false;
+    size_t room = (postpone >> BLOCK_SHIFT) - smaller(arena->postponed, postpone >> BLOCK_SHIFT);
+    arena->postponed = 0;
     for (vm_chunk *chunk = arena->chunks; chunk; chunk = chunk->next) {
-        spare(arena, chunk, may_postpone);
-        if (session && chunk->session == session) {
-            apply_stretches(arena, chunk, false);
-            apply_stretches(arena, chunk, true);
-        }
+        spare(arena, chunk, postpone > 0, &room);
+        if (session && chunk->session == session)
+            arm_stretches(arena, chunk);
         settle(arena, chunk);
     }
 }
@@ -342,9 +350,9 @@ void tracking_arm(vm_arena *arena, bool may_postpone) {
 /* Before allocating young objects that will be traced. Other threads may be writing meanwhile, but
  * with nothing young and nothing marked their writes do not matter. */
 void tracking_catch_up(vm_arena *arena) {
-    if (arena->is_postponing && !arena->figures.young &&
+    if (arena->postponed && !arena->figures.young &&
         !(arena->figures.marking && arena->major.attempts))
-        tracking_arm(arena, false);
+        tracking_arm(arena, 0);
 }
 
 /* The store comes first, so a flip may fall between it and the card. Until this returns, `slot`

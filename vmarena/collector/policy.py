@@ -44,7 +44,7 @@ def fill_plan(plan: Plan, figures: Figures, given: Circumstances) -> None:
 
     # A minor looks at every page of the old space, or with no tracker at every object.
     old = max(figures.old, kept)
-    least = max(LEAST_NURSERY, old // 128)
+    least = max(LEAST_NURSERY, old // 512)
     most = max(MOST_NURSERY, old // 32) if given.has_tracker else max(2 * MOST_NURSERY, old // 2)
     fits = max(room // 4, given.ceiling // 64, BLOCK_SIZE)
     plan.nursery_max = min(most, fits)
