@@ -1,4 +1,5 @@
 import json
+import os
 import re
 
 import pytest
@@ -6,6 +7,7 @@ from support.forked import fork_c
 from support.programs import C_SOURCES, cases_in, run_c
 
 TOPICS = ["arenas", "states", "roots", "scanning", "pools", "manual", "messages", "collecting"]
+TOPICS += ["progress"]
 MISUSE = re.findall(
     r"^/\* ((?:(?!\*/).)*) \*/\nFATAL_CASE\((\w+)\)",
     (C_SOURCES / "misuse.c").read_text().replace("\n * ", " "),
@@ -43,3 +45,9 @@ def test_the_telemetry_filter_controls_the_trace(tmp_path):
     run_c("telemetry", case, cwd=tmp_path, env={"VMARENA_TRACE": ""})
     events = json.loads((tmp_path / "vmarena-trace.json").read_text())["traceEvents"]
     assert [event["name"] for event in events].count("full") == 3
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system has no fork")
+@pytest.mark.parametrize("case", cases_in("forking"))
+def test_cards_outlast_a_fork(case):
+    fork_c("forking", case, env={"VMARENA_TRACKER": "cards"})

@@ -231,3 +231,18 @@ def test_a_bad_buffer_is_refused(buffer, error, reason):
         va.ClientArena(buffer)
     with va.ClientArena(bytearray(1 << 20)) as arena, pytest.raises(error, match=reason):
         arena.extend(buffer)
+
+
+class Anything(va.Struct):
+    item: va.Handle | None = None
+
+
+def test_a_field_that_refers_into_a_closed_pool_is_cleared(arena):
+    nodes = Nodes(arena)
+    with arena.clamped():
+        holder = arena.new(Anything, item=arena.from_address(nodes.make(1)))
+    assert holder.item is not None
+    nodes.point.close()
+    nodes.pool.close()
+    assert holder.item is None
+    arena.verify()

@@ -87,6 +87,7 @@ static mps_res_t ap_fill(mps_addr_t *result, mps_ap_t ap, size_t size) {
 static mps_bool_t ap_trip(mps_ap_t ap) {
     vm_point *point = (vm_point *)ap;
     if (lock_for(point)) {
+        point_fail_commit(point);
         point_release(point);
         arena_unlock(point->space->arena);
     }

@@ -18,6 +18,7 @@ static void record(vm_point *point, char *base, char *limit) {
     }
     arena->figures.allocated += (size_t)(limit - base);
     point->recorded = limit;
+    point->respite = 0;
 }
 
 /* Make the objects committed so far RECORDED. What follows a trap was never committed. */
@@ -89,6 +90,16 @@ void point_trap(vm_point *point) {
     point->shared.limit = NULL;
     if (point->recorded >= point->end)
         let_go(point);
+}
+
+/* An object may take longer to fill in than other threads take to earn a flip, and then would never
+ * be committed. So each failure in a row holds off the next pause for twice as long. */
+void point_fail_commit(vm_point *point) {
+    char *alloc = point->shared.alloc;
+    if (!point->trapped || alloc <= point->recorded)
+        return;
+    size_t size = (size_t)(alloc - point->recorded);
+    point->respite = smaller(2 * larger(point->respite, size), 16 * larger(size, 16 << 20));
 }
 
 static bool is_born_young(const vm_space *space) {
@@ -176,8 +187,8 @@ static size_t before_refill(vm_arena *arena, size_t size, const os_context *cont
     bool cramped = figures->budget < plan->reserve + to_copy + size;
     bool due = arena->since_minor > 0 &&
                arena->since_minor + (size > BLOCK_SIZE ? size : 0) >= arena->allowance;
-    if (plan->may_flip &&
-        (due || (cramped && plan->at_limit && figures->young >= plan->nursery_min))) {
+    if (plan->may_flip && (due || major_is_behind(arena) ||
+                           (cramped && plan->at_limit && figures->young >= plan->nursery_min))) {
         size_t need = pause_for_allocation(arena, context);
         if (need)
             return need;
@@ -220,6 +231,11 @@ size_t point_reserve(vm_point *point, size_t size, const os_context *context) {
     else if (arena->plan.stress && arena->plan.may_flip)
         granted = smaller(granted, larger(size, arena->allowance));
     arena->since_minor += granted;
+    if (UNLIKELY(point->respite)) {
+        arena->least_allowance =
+            larger(arena->least_allowance, arena->since_minor + point->respite);
+        arena->allowance = larger(arena->allowance, arena->least_allowance);
+    }
     point->shared.alloc = init + size;
     point->shared.limit = init + granted;
     return VMK_NEEDS_NOTHING;
@@ -248,6 +264,8 @@ size_t vmk_commit(vm_point *point) {
     bool whole = point->shared.limit != NULL;
     if (whole)
         point->shared.init = point->shared.alloc;
+    else
+        point_fail_commit(point);
     arena_unlock(point->space->arena);
     return whole;
 }

@@ -126,6 +126,7 @@ void vmk_set_plan(vm_arena *arena, const vm_plan *plan) {
     arena->wants_review = false;
     size_t size = nursery_size(arena);
     arena->allowance = arena->figures.marking ? smaller(arena->allowance, size) : size;
+    arena->allowance = larger(arena->allowance, arena->least_allowance);
     arena_unlock(arena);
 }
 
@@ -153,8 +154,7 @@ void vmk_link(vm_arena *arena, size_t list, vm_link *link) {
 }
 
 static void remove_space(vm_arena *arena, vm_space *space) {
-    if (arena->figures.marking) /* the mark stack may lead into this space */
-        major_end(arena, arena->major.condemned);
+    major_forget_space(arena, space);
     messages_forget_space(arena, space);
     blocks_free_space(arena, space);
     space->signature = 0;

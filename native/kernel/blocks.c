@@ -121,6 +121,7 @@ vm_block *blocks_take(vm_arena *arena, vm_space *space, size_t size, int state) 
     vm_block *head = size <= arena->figures.budget ? find_run(arena, count) : NULL;
     if (!head)
         return NULL;
+    dangling_clear_if_any(arena);
     vm_chunk *chunk = chunk_at(arena->index, head->base);
     memset(chunk->owners + (head - chunk->blocks), VMK_IN_USE, count);
     tracking_reuse(arena, chunk, (size_t)(head - chunk->blocks), count);
@@ -174,7 +175,9 @@ void blocks_free_space(vm_arena *arena, vm_space *space) {
             link = &(*link)->next;
     }
     FOR_EACH_BLOCK (block, arena) {
-        if (block->state != BLOCK_FREE && block->space == space)
+        if (block->state != BLOCK_FREE && block->space == space) {
+            arena->has_dangling |= holds_objects(block);
             blocks_free(arena, block);
+        }
     }
 }

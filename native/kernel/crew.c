@@ -138,6 +138,7 @@ static void mark_together(vm_marker *leader, vm_crew *crew, uint64_t deadline) {
 /* Mark until nothing is left or the deadline has passed, and do some even if it already has. */
 void crew_mark(vm_marker *leader, uint64_t deadline) {
     vm_crew *crew = leader->tracers->arena->crew;
+    marker_step(leader); /* a grey card may lead to one object; the next step follows it further */
     while (marker_step(leader) && (deadline == UINT64_MAX || os_now() < deadline)) {
         if (crew && shared_read(&crew->arrived)) {
             mark_together(leader, crew, deadline);

@@ -50,6 +50,7 @@ void *vmk_load(vm_pin *pin, void **slot) {
     vm_arena *arena = pin->segment->arena;
     if (!arena_lock_if_open(arena))
         return NULL;
+    dangling_clear_if_any(arena);
     void *target = pin_set(pin, *slot);
     arena_unlock(arena);
     return target;

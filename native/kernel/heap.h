@@ -3,6 +3,7 @@
  * RECORDED    A block's objects are those in its bitmap of starts, plus those that lie end to end
  *             in [unindexed, top). Nothing else in it is ever parsed.
  * VALID       Every exact reference in a recorded object, dead or alive, is to a recorded object.
+ *             Destroying a pool breaks this until dangling.c has mended it.
  * REMEMBERED  An old object that refers to a young one lies on a dirty card, or on a page that the
  *             tracker will report.
  * HELD        An allocation point's owner may be writing anywhere in its buffer's tail, so its
@@ -125,6 +126,7 @@ typedef struct vm_major {
     } grey[2];                                   /* blocks with grey cards, by side: see mark.h */
     size_t condemned, marked, rescanned, lifted; /* bytes */
     size_t time;
+    size_t debt;       /* bytes allocated beyond the allowance, which marking is yet to earn */
     unsigned attempts; /* to finish */
     /* Bytes marked or rescanned: in all up to the latest attempt, and by the one before it. */
     size_t work, last_work;
@@ -144,12 +146,14 @@ struct mps_arena_s {
     vm_figures figures;
     size_t birth;
 
-    size_t since_minor; /* bytes allocated */
-    size_t allowance;   /* what that may reach before the next pause */
+    size_t since_minor;     /* bytes allocated */
+    size_t allowance;       /* what that may reach before the next pause */
+    size_t least_allowance; /* until the next flip, for the sake of a commit */
     size_t wants_review, events_read;
     vm_nursery nursery;
     vm_block *young, *dirty;
-    size_t ranges; /* depth of the range stack */
+    bool has_dangling; /* a pool has been destroyed: see dangling.c */
+    size_t ranges;     /* depth of the range stack */
     bool is_draining;
     size_t rescanned, survived; /* bytes, in this minor */
     bool keep_all;              /* a root could not be scanned */
@@ -162,6 +166,7 @@ struct mps_arena_s {
     volatile mps_word_t young_moves, old_moves; /* epochs for location dependencies */
 
     size_t tracker, page_size;
+    unsigned forks;   /* as of the latest look at the cards */
     size_t postponed; /* blocks that are yet to be armed */
 
     vm_point *struct_points[VMK_LEAF + 1]; /* by rank */

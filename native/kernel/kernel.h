@@ -19,6 +19,14 @@ void blocks_free(vm_arena *arena, vm_block *head);
 void blocks_settle(vm_arena *arena, vm_block *head, bool has_survivors);
 void blocks_free_space(vm_arena *arena, vm_space *space);
 
+/* dangling.c: not in a pause */
+void dangling_clear(vm_arena *arena);
+
+static inline void dangling_clear_if_any(vm_arena *arena) {
+    if (UNLIKELY(arena->has_dangling))
+        dangling_clear(arena);
+}
+
 /* objects.c: where the objects in a block are */
 uint64_t *block_starts(vm_block *block);
 void block_record(vm_block *block, char *base, char *limit);
@@ -55,6 +63,7 @@ size_t point_reserve(vm_point *point, size_t size, const os_context *context);
 bool point_hop(vm_point *point, size_t size); /* for the owner, with no lock */
 void point_record(vm_point *point);
 void point_trap(vm_point *point);
+void point_fail_commit(vm_point *point);
 void points_record(vm_arena *arena);
 void point_release(vm_point *point);
 
@@ -102,11 +111,17 @@ void minor_collect(vm_arena *arena, bool compacting, const os_context *context);
 void minor_promote_whole(vm_arena *arena);
 void major_start(vm_arena *arena, const char *why);
 void major_end(vm_arena *arena, size_t live);
+void major_forget_space(vm_arena *arena, vm_space *space);
 void major_begin_block(vm_arena *arena, vm_block *block);
 bool major_mark_roots(vm_arena *arena, const os_context *context);
 bool major_has_work(const vm_arena *arena);
 void major_slice(vm_arena *arena, uint64_t deadline);
 bool major_advance(vm_arena *arena, uint64_t deadline, const os_context *context);
+
+/* One large object can spend many slices' allowance, and a nursery's too. */
+static inline bool major_is_behind(const vm_arena *arena) {
+    return arena->major.debt && major_has_work(arena);
+}
 
 static inline bool is_marked(const vm_arena *arena, const vm_block *block, const char *base) {
     return block->epoch == arena->epoch && bit_test(block->marks, grain_of(base));

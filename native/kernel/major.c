@@ -104,6 +104,18 @@ void major_end(vm_arena *arena, size_t live) {
     messages_post_end(arena, live, larger(live, arena->major.condemned), 0);
 }
 
+/* The major goes on, or a program that often destroys a pool would never see one end. */
+void major_forget_space(vm_arena *arena, vm_space *space) {
+    for (size_t side = LEADER; side <= HELPER; side++) {
+        for (vm_block **link = &arena->major.grey[side].first, *block; (block = *link);) {
+            if (block->space == space)
+                *link = block->next_grey;
+            else
+                link = &block->next_grey;
+        }
+    }
+}
+
 /* Mark all that the roots reach, and no more. False if one could not be scanned. */
 bool major_mark_roots(vm_arena *arena, const os_context *context) {
     vm_marker marker[1];

@@ -14,15 +14,18 @@ typedef struct vm_pause {
 } vm_pause;
 
 static void pause_begin(vm_pause *pause, size_t kind) {
+    vm_arena *arena = pause->arena;
     pause->event = (vm_event){.kind = kind, .start = os_now()};
-    pause->marked = pause->arena->major.marked;
-    world_stop(pause->arena);
+    pause->marked = arena->major.marked;
+    if (arena->figures.marking)
+        arena->major.debt += arena->since_minor - smaller(arena->allowance, arena->since_minor);
+    world_stop(arena);
 }
 
 static void flip_begin(vm_pause *pause, size_t kind) {
     vm_arena *arena = pause->arena;
     pause_begin(pause, kind);
-    arena->since_minor = 0;
+    arena->since_minor = arena->least_allowance = 0;
     for (size_t rank = 0; rank <= VMK_LEAF; rank++)
         if (arena->struct_points[rank]) /* used only under the lock */
             point_release(arena->struct_points[rank]);
@@ -69,7 +72,9 @@ static void pause_end(vm_pause *pause) {
     if (arena->figures.marking) {
         size_t least = smaller(LEAST_ALLOWANCE, arena->allowance / 2);
         size_t earned = (arena->major.marked - pause->marked) * 16 / larger(arena->plan.pace, 1);
-        arena->allowance = smaller(arena->allowance, arena->since_minor + larger(earned, least));
+        earned = larger(earned, least);
+        arena->major.debt -= smaller(earned, arena->major.debt);
+        arena->allowance = smaller(arena->allowance, arena->since_minor + earned);
     }
     record(arena, &pause->event);
 }
@@ -186,6 +191,7 @@ static intptr_t perform(void *closure, const os_context *context) {
         action = marking ? NULL : compact;
     else if (pause->action == VMK_DO_FINISH && !marking)
         action = NULL;
+    dangling_clear_if_any(arena);
     vm_crew crew;
     if (action == slice || action == run_to_end ||
         (action == minor && marking && (!has_work || nursery_is_bypassed(arena))))
@@ -229,6 +235,8 @@ size_t pause_for_allocation(vm_arena *arena, const os_context *context) {
         return VMK_NEEDS_PAUSE;
     vm_pause pause = {
         .arena = arena, .action = VMK_DO_PAUSE, .amount = plan->pace ? plan->pause_time : SIZE_MAX};
-    perform(&pause, context);
+    do
+        perform(&pause, context);
+    while (major_is_behind(arena) && !arena->wants_review);
     return VMK_NEEDS_NOTHING;
 }

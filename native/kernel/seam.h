@@ -164,6 +164,7 @@ typedef struct vm_point {
     struct vm_block *block;
     char *recorded, *end;
     size_t trapped;
+    size_t respite; /* what others may allocate before a pause, once its commits have failed */
     /* A buffer in an old block is a series of gaps, which its owner goes through with no lock.
      * Those before the one that `init` is in have been filled. */
     size_t gap, gap_count;

@@ -191,6 +191,9 @@ void tracking_harvest(vm_arena *arena, int purpose) {
     if (arena->postponed && purpose != FOR_PROMOTION)
         stop_postponing(arena);
     if (arena->tracker == VMK_TRACKER_CARDS) {
+        if (arena->forks != os_fork_count()) /* a thread may have vanished before its card */
+            dirty_all_tracked(arena);
+        arena->forks = os_fork_count();
         FOR_EACH (vm_thread, thread, &arena->lists[VMK_THREADS])
             if (!os_thread_is_current(thread->os))
                 os_thread_visit(thread->os, NULL, NULL, dirty_targets, arena);

@@ -32,6 +32,9 @@ void os_nap(void);
  * child, every thread but the forking one has exited. Installs no signal handler. */
 void os_start(void (*before_fork)(void), void (*after_fork)(void));
 
+/* A number that is different in the child of a fork. */
+unsigned os_fork_count(void);
+
 /* ---- Threads ---- */
 
 typedef struct os_thread os_thread;

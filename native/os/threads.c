@@ -6,6 +6,10 @@ unsigned os_forks;
 
 static os_thread *suspended_threads;
 
+unsigned os_fork_count(void) {
+    return os_forks;
+}
+
 os_thread *os_thread_retain_current(void) {
     os_thread *thread = platform_current();
     if (thread == NULL) {

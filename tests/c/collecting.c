@@ -198,3 +198,40 @@ CASE(destroying_a_pool_during_a_major_harms_no_other) {
     CHECK(checked_length(w.roots[WORLD_ROOTS - 1]) == 20000);
     world_close(&w);
 }
+
+/* The blocks are used again at once, for objects that start elsewhere. */
+CASE(garbage_that_refers_to_a_destroyed_pool_harms_nothing) {
+    enum { WIDTH = 2000 };
+    world_open(&w);
+    annex doomed = annex_open(&w, mps_class_ams(), mps_rank_exact());
+    annex lasting = annex_open(&w, mps_class_ams(), mps_rank_exact());
+    node *neighbour = w.roots[0] = make_node(lasting.ap, 1, 0);
+    w.roots[1] = make_node(lasting.ap, WIDTH, 0);
+    for (size_t i = 0; i < WIDTH; i++)
+        set_ref(&w, w.roots[1], i, make_node(doomed.ap, 1, 0));
+    w.roots[1] = NULL;
+    annex_close(doomed);
+    grow_list(&w, &w.roots[2], 10000);
+    set_ref(&w, neighbour, 0, w.roots[2]);
+    force_minor(&w);
+    CHECK(checked_length(w.roots[2]) == 10000 && neighbour->refs[0] == w.roots[2]);
+    w.roots[0] = NULL;
+    annex_close(lasting);
+    world_close(&w);
+}
+
+CASE(weak_references_into_a_destroyed_pool_are_cleared_before_its_memory_is_used_again) {
+    static node *weak_root[2];
+    world_open(&w);
+    annex doomed = annex_open(&w, mps_class_amc(), mps_rank_exact());
+    annex weak = annex_open(&w, mps_class_awl(), mps_rank_weak());
+    make_table_root(w.arena, mps_rank_weak(), weak_root, COUNT(weak_root));
+    node *table = w.roots[0] = make_node(weak.ap, 2, 0);
+    set_ref(&w, table, 0, weak_root[0] = make_node(doomed.ap, 2, 0));
+    set_ref(&w, table, 1, weak_root[1] = w.roots[1] = make_node(w.ap, 2, 7));
+    annex_close(doomed);
+    grow_list(&w, &w.roots[2], 10000);
+    world_collect(&w);
+    CHECK(!table->refs[0] && !weak_root[0]);
+    CHECK(table->refs[1] == w.roots[1] && weak_root[1] == w.roots[1] && w.roots[1]->value == 7);
+}

@@ -203,7 +203,11 @@ class Control:
         self._check_scanners()
 
     def start_collect(self) -> None:
+        """This replaces a running major, unless the heap has waited too long for one to end."""
         self.enter(State.UNCLAMPED)
+        if policy.is_major_overdue(self.plan, self.heap.figures()):
+            self.flip(DO_FINISH, 0, 0)
+            self.review()
         self.start_major(is_due=False)
 
     def _activity(self) -> tuple[int, int]:

@@ -58,6 +58,10 @@ def is_major_due(plan: Plan, figures: Figures) -> bool:
     return bool(max(figures.promoted, figures.old - figures.kept) >= plan.headroom)
 
 
+def is_major_overdue(plan: Plan, figures: Figures) -> bool:
+    return bool(max(figures.promoted, figures.old - figures.kept) >= 2 * plan.headroom)
+
+
 def least_budget(plan: Plan, figures: Figures, request: int) -> int:
     """Below this the kernel turns to Python."""
     least: int = plan.reserve + min(figures.young, plan.nursery_max) + request + BLOCK_SIZE

@@ -70,13 +70,15 @@ def _find_room(control: Control, space: int, size: int, context: int, for_c: boo
     if has_room() or not plan.at_limit or not was_at_limit:
         return  # at the limit the kernel has cheaper ways than a full collection, and tries them
     if control.state is State.UNCLAMPED and size <= heap.ledger.capacity:
+        majors = heap.figures().majors
         control.collect_fully(context, desperate=True)
         plan.scavenge = False
         _grow(control, size, for_c)
         figures = heap.figures()
         if policy.is_exhausted(figures, heap.ledger.capacity):
             raise _shortage(control, size)
-        if has_room() or figures.young or figures.old != figures.kept:
+        has_swept = figures.majors > majors
+        if has_room() or (has_swept and (figures.young or figures.old != figures.kept)):
             return  # or other threads took the room, and the next round will free it again
     plan.scavenge = True
     control.review()
@@ -91,6 +93,8 @@ def _shortage(control: Control, size: int) -> MemoryError:
         return ResourceError(f"No room for {pretty_size(size)} more. {refusal}", refusal.errno)
     if ledger.commit_limit > 1 << 60:
         return ResourceError(f"{pretty_size(size)} is more memory than a process can have.")
+    if control.state is State.UNCLAMPED and control.heap.figures().scan_result:
+        advice = "A scanner failed, so all that it might refer to was kept."
     if size > ledger.capacity:
         advice = "It would not fit even in an empty arena: raise the limit."
     return CommitLimitError(

@@ -69,7 +69,7 @@ class Point(ctypes.Structure):
     _fields_ = (
         ("shared", c_size_t * 3),
         ("link", Link),
-        *_words("signature space block recorded end trapped gap gap_count"),
+        *_words("signature space block recorded end trapped respite gap gap_count"),
         ("gaps", Gap * GAPS),
     )
 
