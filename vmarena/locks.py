@@ -57,7 +57,8 @@ def release_all(held: list[threading.RLock]) -> None:
 
 # ---- Python's collector ----
 
-_collector_lock = new_lock()
+# These have no lock. A __del__ could start under it and wait for an arena, whose owner would be
+# waiting for this lock. Each step is right in any order, and no call parts a test from its store.
 _collector_holds: dict[object, int] = {}  # and the thread that has each
 _collector_was_enabled = False
 
@@ -68,11 +69,10 @@ def without_python_collector(work: Callable[..., T], *arguments: Any) -> T:
 
     def hold_and_work() -> T:
         global _collector_was_enabled
-        with _collector_lock:
-            _collector_holds[hold] = threading.get_ident()
-            if gc.isenabled():
-                _collector_was_enabled = True
-                gc.disable()
+        _collector_holds[hold] = threading.get_ident()
+        if gc.isenabled():
+            _collector_was_enabled = True
+            gc.disable()
         return work(*arguments)
 
     return then(lambda: _let_go(hold), hold_and_work)
@@ -80,11 +80,10 @@ def without_python_collector(work: Callable[..., T], *arguments: Any) -> T:
 
 def _let_go(hold: object) -> None:
     global _collector_was_enabled
-    with _collector_lock:
-        _collector_holds.pop(hold, None)
-        if _collector_was_enabled and not _collector_holds:
-            gc.enable()
-            _collector_was_enabled = False
+    _collector_holds.pop(hold, None)
+    if _collector_was_enabled and not _collector_holds:
+        _collector_was_enabled = False
+        gc.enable()
 
 
 # ---- Forking: a child inherits everything between two operations, never within one ----

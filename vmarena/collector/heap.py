@@ -74,12 +74,16 @@ class Heap:
                     "The arena is in the middle of its own work, so a root scanner or signal "
                     "handler cannot allocate from it, collect it or change it now."
                 )
-            self.check_open()
-            try:
-                self.busy = True
-                return without_python_collector(work, *arguments)
-            finally:
-                self.busy = False
+            return without_python_collector(self._while_busy, work, arguments)
+
+    def _while_busy(self, work: Callable[..., T], arguments: tuple[Any, ...]) -> T:
+        """Up to here a __del__ may have run, and used or closed the arena."""
+        self.check_open()
+        try:
+            self.busy = True
+            return work(*arguments)
+        finally:
+            self.busy = False
 
     def figures(self, history: records.History | None = None) -> records.Figures:
         figures = records.Figures()

@@ -12,6 +12,7 @@ from ..collector.heap import Heap, Resource, open_heaps
 from ..kernel import records
 from ..kernel.constants import EVENT_MAJOR, EVENT_SLICE, EVENTS
 from ..kernel.library import kernel
+from ..locks import without_python_collector
 from ..memory.limits import process_memory
 from .trace_files import file_for
 
@@ -76,7 +77,7 @@ class Trace(Resource):
             if not is_due and kernel.now() < self._next_sample:
                 return
             try:
-                self._write(sizes)
+                without_python_collector(self._write, sizes)  # a __del__ may need an arena
             except OSError as error:  # a full disk is no reason for an allocation to fail
                 self._dispose()
                 with contextlib.suppress(Warning):

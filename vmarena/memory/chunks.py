@@ -179,8 +179,7 @@ class Chunk:
         """Give back all but these (address, size) ranges. True if nothing is left."""
         if any(self._within(keep)):
             return False
-        with _claims_lock:
-            _claims.discard(weakref.ref(self))
+        _claims.discard(weakref.ref(self))
         self.loan = None
         return True
 

@@ -94,6 +94,7 @@ class CycleCollector:
             region = guess_region(self._store, tokens)
             most_edges = max(most_edges, 4 * (len(region) + len(tokens)) + 4096)
             trial: Trial | None = self._exclusively(self._begin, region, most_edges)
+            region.clear()  # under no lock, as it may be the last to hold something with a __del__
             if trial and trial.is_lent:
                 gc.collect(0)
                 self._heap.exclusively(trial.take_back)
@@ -105,7 +106,6 @@ class CycleCollector:
             unreached = [token for token in tokens if token in trial.boxes]
             most_edges *= 8 if len(unreached) == len(tokens) else 2
             tokens = unreached
-            del region
 
     def _begin(self, region: list[Any], most_edges: int) -> Trial | None:
         store = self._store
@@ -117,7 +117,8 @@ class CycleCollector:
         self._control.may_compact = False  # the mirror goes by address
         if trial.survey(most_edges + len(pins)):
             trial.lend()
-            trial.let_go(region)
+            make_young(region)
+            trial.let_go()
         return trial
 
 

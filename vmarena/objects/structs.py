@@ -180,23 +180,21 @@ class _Closed:
         return f"<{type(self).__name__}, closed>"
 
 
-def _closed_class(cls: Any) -> type:
-    with _lock:
-        if "_vm_closed_class" not in vars(cls):
-            names = [name for field in cls._vm_setters for name in (field, f"_vm_raw_{field}")]
-            body: dict[str, Any] = dict.fromkeys(
-                names, property(_Closed._vm_refuse, _Closed._vm_refuse)
-            )
-            body.update(_vm_is_builtin=True, __module__=cls.__module__)
-            body.update(_vm_nowhere=ctypes.create_string_buffer(cls._vm_shape.layout.size))
-            cls._vm_closed_class = type(cls)(cls.__name__, (_Closed, cls), body)
-        closed: type = cls._vm_closed_class
-        return closed
+def _closed_class(cls: Any) -> Any:
+    """This runs under an arena's lock, so it takes no other. Two threads may each make a class."""
+    if "_vm_closed_class" not in vars(cls):
+        names = [name for field in cls._vm_setters for name in (field, f"_vm_raw_{field}")]
+        refusal = property(_Closed._vm_refuse, _Closed._vm_refuse)
+        body: dict[str, Any] = dict.fromkeys(names, refusal)
+        body.update(_vm_is_builtin=True, __module__=cls.__module__)
+        body.update(_vm_nowhere=ctypes.create_string_buffer(cls._vm_shape.layout.size))
+        cls._vm_closed_class = type(cls)(cls.__name__, (_Closed, cls), body)
+    return cls._vm_closed_class
 
 
 def _close(handle: Any) -> None:
     """A base's descriptors still work, as through super(), so they get other memory to work on."""
-    closed: Any = _closed_class(type(handle))
+    closed = _closed_class(type(handle))
     address = ctypes.addressof(handle)
     set_plainly(handle, "_vm_last_address", address)
     set_plainly(handle, "__class__", closed)

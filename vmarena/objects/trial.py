@@ -159,10 +159,8 @@ class Trial:
         Another thread may be between touching a box and getting its payload."""
         self._touched.pop(threading.get_ident(), None)
 
-    def let_go(self, region: list[Any]) -> None:
-        """Leave Python's next collection to judge. This empties `region`, the only such list."""
-        make_young(region)
-        region.clear()
+    def let_go(self) -> None:
+        """Leave Python's next collection to judge."""
         self._in_hand, self.is_lent = [], True
 
     def take_back(self) -> None:
