@@ -11,6 +11,7 @@ from collections import Counter
 
 import pytest
 from support.cycles import Link, Mortal, Owner, chain_of_links, dropped_cycle
+from support.nodes import Nodes
 from support.programs import ROOT, run_python
 
 import vmarena as va
@@ -255,6 +256,33 @@ def test_a_finalizer_may_close_the_arena(arena):
     with pytest.raises(va.ClosedError):
         _ = kept.link.owner
     assert gc.isenabled() and [link() for link in links] == [None] * 3
+
+
+def test_a_finalizer_that_closes_a_pool_closes_the_handles_in_its_cycle(arena):
+    def close_the_pool(owner):
+        nodes.pool.close()
+        saved.append(owner.node)
+
+    nodes, saved = Nodes(arena), []
+    dropped_cycle(arena, Mortal, last_words=close_the_pool, node=arena.from_address(nodes.make(1)))
+    nodes.point.close()
+    arena.collect()
+    with pytest.raises(va.ClosedError, match="pool"):
+        va.address(saved[0])
+
+
+def test_closing_a_pool_gives_no_live_handle_the_pin_of_a_dead_one(arena, monkeypatch):
+    def close_the_pool_first(*arguments):
+        nodes.pool.close()
+        kept.extend(arena.new(Link, owner=value) for value in range(600))
+        return region.are_sealed_off(*arguments)
+
+    nodes, kept = Nodes(arena), []
+    dropped_cycle(arena, node=arena.from_address(nodes.make(1)))
+    nodes.point.close()
+    monkeypatch.setattr(cycles, "are_sealed_off", close_the_pool_first)
+    arena.collect()
+    assert arena.verify().objects == 2 * len(kept) == 1200
 
 
 # ---- What may happen in the middle ----

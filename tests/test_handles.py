@@ -1,8 +1,10 @@
 import copy
 import ctypes
 import gc
+import itertools
 import pickle
 import sys
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -194,3 +196,30 @@ def test_a_handle_in_cyclic_garbage_holds_until_its_owners_finalizer_has_run(are
     assert seen == [[2, 1, 0]]
     collect(arena)
     assert reference() is None
+
+
+def test_a_handle_from_a_weak_reference_of_pythons_still_pins_its_object(arena):
+    class Mixin: ...
+
+    class Mixed(Mixin, Node): ...
+
+    def take_at_the_nth_call(frame, event, _):
+        """As another thread might."""
+        if frame.f_code.co_filename.endswith("pins.py") and next(calls) == nth:
+            taken.append(reference())
+
+    revived = []
+    for nth in itertools.count():
+        handle, calls, taken = arena.new(Mixed), itertools.count(), []
+        reference, native = weakref.ref(handle), va.weakref(handle)
+        del handle
+        sys.setprofile(take_at_the_nth_call)
+        try:
+            arena.collect()
+        finally:
+            sys.setprofile(None)
+        if not taken:
+            break
+        assert native() == taken[0], nth
+        revived.append(taken[0] is not None)
+    assert revived[0] and not revived[-1]

@@ -10,8 +10,9 @@ To make a handle: take a pin, have the kernel set it, and store the handle in `h
 
 import ctypes
 from array import array
-from collections.abc import Iterable
-from itertools import compress, repeat
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, compress, repeat
 from sys import getrefcount
 from typing import Any
 
@@ -32,6 +33,7 @@ class Pins:
     def __init__(self, heap: Heap) -> None:
         self._heap = heap
         self.holders: dict[int, Any] = {}  # by the pin's address
+        self.lent: Callable[[], dict[int, Any]] = dict  # the holders that the cycle collector has
         self.ready: list[int] = []  # pins to take; when it is empty, call `take`
         self._recent: list[int] = []  # all that have been in `ready` since they were last swept
         self._idle: list[int] = []
@@ -87,30 +89,34 @@ class Pins:
 
     # The caller of these has the heap exclusively.
 
-    def dropped(self, pins: list[int]) -> list[int]:
-        """Those of these pins whose handles the program no longer has."""
+    def dropped(self, pins: list[int]) -> Iterator[int]:
+        """Those of these pins whose handles the program no longer has when they are drawn."""
         counts = _reference_counts(self.holders, pins)
-        return list(compress(pins, map(_ONLY_IN_TABLE.__eq__, counts)))
+        return compress(pins, map(_ONLY_IN_TABLE.__eq__, counts))
 
-    def release(self, pins: list[int]) -> None:
-        # In this order an interruption may waste a pin, but cannot leave one set.
-        addresses = array("Q", pins)
-        kernel.unpin(addresses.buffer_info()[0], len(pins))
-        self.holders.update(zip(pins, repeat(None)))
-        self._idle += pins
-        self.released += len(pins)
+    def release(self, pins: Iterable[int]) -> None:
+        """No bytecode runs from drawing the pins to dropping their handles, or another thread could
+        get one of those from a weak reference of Python's."""
+        words = array("Q")
+        steps = (
+            map(words.extend, [pins]),
+            map(kernel.unpin, map(bytes, [words]), map(len, [words])),
+            map(self.holders.update, [zip(words, repeat(None))]),
+            map(self._idle.extend, [words]),
+        )
+        deque(chain(*steps), maxlen=0)
+        self.released += len(words)
 
     def close_in(self, spaces: set[int]) -> None:
-        """These spaces are about to go, so no pin may point into them and their handles close."""
-        for pin, holder in list(self.holders.items()):
+        """These spaces are about to go, so no pin may point into them and their handles close.
+        Each keeps its pin until a sweep, since the cycle collector may have noted it."""
+        for pin, holder in (self.holders | self.lent()).items():
             record = records.Pin.from_address(pin)
             address = record.object
             if address and kernel.space_at(self._heap.address, address, address + 1) in spaces:
-                if holder is None:
-                    record.object = 0
-                else:
+                if holder is not None:
                     holder._vm_close()
-                    self.release([pin])
+                record.object = 0
 
     def sweep(self, pins: list[int]) -> None:
         self.release(self.dropped(pins))

@@ -43,7 +43,7 @@ def _release_unless_borrowed(store: Store) -> None:
     if store.heap.borrowers:
         return
     holders, extents = store.pins.holders, _lingering.setdefault(store, {})
-    for pin in store.pins.dropped(list(holders)):
+    for pin in list(store.pins.dropped(list(holders))):
         extents.pop(pin, None)
         del holders[pin]
     for pin, loan in list(holders.items()):

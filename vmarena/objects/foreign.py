@@ -15,7 +15,7 @@ from ..kernel import records
 from ..kernel.constants import LEAF, NOTICE_DEATH, NOTICE_FINAL
 from ..kernel.library import kernel
 from .handles import WORD, Handle, Shape
-from .store import Store
+from .store import Store, check_alive
 
 BOX = Shape("box", LEAF, 2 * WORD)
 
@@ -52,6 +52,7 @@ class Foreign:
     def _watch(self, handle: Handle, kind: int, token: int) -> None:
         store = self._store
         while need := kernel.watch(store.heap.address, handle._vm_address, kind, token):
+            check_alive(handle)
             store.engine.supply(need, 0, _WATCH_SIZE)
 
     def _estimate(self, payload: Any) -> int:

@@ -137,12 +137,17 @@ class Trial:
         self._mirror_ids = list(map(id, mirrors))
         lent = {mirror.key: id(mirror) for mirror in mirrors if mirror.node is None}
         foreign.find_lent = lambda token: _from_ids([lent[token]])[0].held
+        self._store.pins.lent = self._lent_handles
         for mirror in mirrors:
             if mirror.node is None:
                 del foreign.payloads[mirror.key]
             else:
                 _set_mirror(mirror.held, mirror)
                 holders[mirror.key] = None
+
+    def _lent_handles(self) -> dict[int, Any]:
+        mirrors = _from_ids(self._mirror_ids)
+        return {mirror.key: mirror.held for mirror in mirrors if mirror.node is not None}
 
     def touch(self, address: int) -> None:
         """The survey is out of date about this object, so all that it reached then is kept."""
@@ -174,7 +179,8 @@ class Trial:
             self._dead_pins = [mirror.key for mirror in dead]
             self.dead_handles = [mirror.held for mirror in dead]
             self.dead_tokens = [mirror.key for mirror in self._dead if mirror.node is None]
-        self._mirror_ids, self._node_ids, foreign.find_lent = [], {}, None
+        self._mirror_ids, self._node_ids = [], {}
+        foreign.find_lent, self._store.pins.lent = None, dict
         for mirror in self._returned:
             if mirror.node is not None:
                 _set_mirror(mirror.held, None)
