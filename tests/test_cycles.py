@@ -1,6 +1,7 @@
 """Python objects held natively, and cycles through both heaps."""
 
 import contextlib
+import ctypes
 import gc
 import itertools
 import os
@@ -58,6 +59,16 @@ def test_a_cycle_may_refer_to_the_arena_or_a_module(arena, extra):
     cycle = dropped_cycle(arena, extra=extra(arena))
     arena.collect()
     assert cycle() is None
+
+
+def test_a_cycle_may_hold_objects_that_pass_for_others(arena):
+    class Lazy:
+        __class__ = property(lambda _: asked.append(True))
+
+    asked = []
+    cycle = dropped_cycle(arena, held=[Lazy(), weakref.proxy(Lazy()), ctypes.py_object("text")])
+    arena.collect()
+    assert cycle() is None and not asked
 
 
 def test_cycles_through_generators_tracebacks_and_classes_are_freed(arena):

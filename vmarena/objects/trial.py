@@ -26,7 +26,8 @@ from .store import Store
 
 
 def _python_function(name: str) -> Any:
-    return ctypes.PYFUNCTYPE(None, ctypes.py_object)((name, ctypes.pythonapi))
+    """It takes an id. Given a py_object, ctypes would ask its class, which runs a proxy's code."""
+    return ctypes.PYFUNCTYPE(None, ctypes.c_void_p)((name, ctypes.pythonapi))
 
 
 _untrack, _track = map(_python_function, ("PyObject_GC_UnTrack", "PyObject_GC_Track"))
@@ -35,9 +36,8 @@ _untrack, _track = map(_python_function, ("PyObject_GC_UnTrack", "PyObject_GC_Tr
 def make_young(objects: list[Any]) -> None:
     """Put these in Python's youngest generation, so that collecting it alone will do. No bytecode
     runs in between, or another thread could track a dict that is about to be tracked again."""
-    tracked = list(filter(gc.is_tracked, objects))
-    pairs = zip(map(_untrack, tracked), map(_track, tracked), strict=True)
-    deque(pairs, maxlen=0)
+    tracked = list(map(id, filter(gc.is_tracked, objects)))
+    deque(zip(map(_untrack, tracked), map(_track, tracked), strict=True), maxlen=0)
 
 
 def _from_ids(ids: Any) -> list[Any]:
