@@ -223,3 +223,12 @@ def test_a_handle_from_a_weak_reference_of_pythons_still_pins_its_object(arena):
         assert native() == taken[0], nth
         revived.append(taken[0] is not None)
     assert revived[0] and not revived[-1]
+
+
+def test_a_finalizer_that_is_false_is_called_all_the_same(arena):
+    class Recorder(list):
+        __call__ = list.append
+
+    arena.finalize(arena.new(Node, value=3), recorder := Recorder())
+    arena.collect()
+    assert [node.value for node in recorder] == [3]

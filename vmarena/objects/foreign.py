@@ -97,7 +97,7 @@ class Foreign:
                 noticed.extend(map(kernel.take_notice, [pin]))  # in one step, for Ctrl-C
                 if not noticed[-1]:
                     return None
-                if callback := self.finalizers.pop(noticed[-1], None):
+                if (callback := self.finalizers.pop(noticed[-1], None)) is not None:
                     return callback, store.hold(pin, records.Pin.from_address(pin).object)
         finally:
             store.pins.give_back(pin)
