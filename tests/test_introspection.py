@@ -2,6 +2,8 @@
 
 import array
 import ctypes
+import errno
+import mmap
 import pickle
 
 import numpy as np
@@ -177,3 +179,13 @@ def test_numpys_view_outlives_the_handle_and_every_collection(arena):
 def test_pickling_something_that_holds_a_handle_says_why_not(arena):
     with pytest.raises(TypeError, match="this Link: it is a handle to memory in an arena"):
         pickle.dumps({"link": arena.new(Link)})
+
+
+def test_verify_with_no_address_space_left_is_a_resource_error(arena, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOMEM, "Cannot allocate memory")
+
+    with monkeypatch.context() as patch, pytest.raises(va.ResourceError, match="Verif") as caught:
+        patch.setattr(mmap, "mmap", refuse)
+        arena.verify()
+    assert caught.value.errno == errno.ENOMEM

@@ -4,10 +4,11 @@ import ctypes
 import mmap
 from typing import NamedTuple
 
+from ..checks import pretty_size
 from ..collector.control import Control
 from ..collector.heap import Heap
 from ..collector.scanners import with_python_roots
-from ..errors import Error
+from ..errors import Error, ResourceError
 from ..kernel import records
 from ..kernel.constants import (
     BLOCK_SIZE,
@@ -39,7 +40,12 @@ def _trace(heap: Heap, context: int) -> records.Verdict:
     verdict = records.Verdict()
     # Only Python adds memory, and this thread has its lock, so the size cannot change.
     size = kernel.verify(heap.address, 0, 0, ctypes.byref(verdict), context)
-    with mmap.mmap(-1, size) as scratch:  # zeroed, and costing only what is touched
+    try:
+        scratch = mmap.mmap(-1, size)  # zeroed, and costing only what is touched
+    except OSError as error:
+        message = f"Verifying the heap needs {pretty_size(size)} of its own: {error.strerror}"
+        raise ResourceError(message, error.errno) from None
+    with scratch:
         address = ctypes.addressof(ctypes.c_char.from_buffer(scratch))
         kernel.verify(heap.address, address, size, ctypes.byref(verdict), context)
     return verdict
