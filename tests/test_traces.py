@@ -15,6 +15,7 @@ from support.programs import ROOT, run_c, run_python
 
 import vmarena as va
 from vmarena.cli import main, plot
+from vmarena.introspect import telemetry
 from vmarena.introspect.trace_reading import read_trace
 
 SAMPLE = ROOT / "tests" / "data" / "trace-version-1.json"  # every later release must open it
@@ -220,3 +221,17 @@ def test_of_many_arenas_the_busiest_are_drawn(tmp_path, capsys, monkeypatch):
     chosen = plot._choose(read_trace(path)[0], None)
     assert [len(history.pauses["full"]) for history in chosen.values()] == [9] * 4
     assert "4 of 6 arenas" in capsys.readouterr().err
+
+
+def test_a_change_of_the_telemetry_filter_that_is_cut_short_can_be_made_again(monkeypatch, arena):
+    def interrupt_once(engine):
+        if interrupts:
+            raise interrupts.pop()
+
+    interrupts = [KeyboardInterrupt()]
+    monkeypatch.setattr(telemetry, "_filter", 0b0110)
+    monkeypatch.setattr(telemetry, "follow", interrupt_once)
+    with pytest.raises(KeyboardInterrupt):
+        telemetry.control_filter(0b0011, 0b1001)
+    assert telemetry.control_filter(0b0011, 0b1001) == 0b0110
+    assert telemetry.control_filter(0, 0) == 0b1101

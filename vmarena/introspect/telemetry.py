@@ -26,10 +26,18 @@ def follow(engine: Engine) -> None:
 
 
 def control_filter(reset_mask: int, flip_mask: int) -> int:
-    """Clear some bits of the filter, then invert some. Returns the filter as it was."""
+    """Clear some bits of the filter, then invert some. Returns the filter as it was. If this raises
+    it puts those bits back, since C makes the call again."""
     global _filter
-    with _lock:
-        before, _filter = _filter, (_filter & ~reset_mask) ^ flip_mask
-    for heap in open_heaps():
-        follow(heap.owner._engine)
+    changed = 0
+    try:
+        with _lock:
+            before, changed = _filter, (_filter & reset_mask) ^ flip_mask
+            _filter ^= changed
+        for heap in open_heaps():
+            follow(heap.owner._engine)
+    except BaseException:
+        with _lock:
+            _filter ^= changed
+        raise
     return before
