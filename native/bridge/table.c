@@ -38,10 +38,13 @@ static bool lock_for(vm_point *point) {
     return arena_lock_if_open(point->space->arena);
 }
 
-static vm_space *checked_space(vm_space *space) {
-    if (!space || space->signature != VMK_SPACE_SIGNATURE)
-        vmarena_stop_("this is not a pool, or it has been destroyed");
-    return space;
+/* Python may close a pool that an extension has, and alone can tell that from C's destroying it. */
+static mps_res_t check_pool(vm_space *space) {
+    if (space && space->signature == VMK_SPACE_SIGNATURE)
+        return MPS_RES_OK;
+    const mps_word_t words[] = {(mps_word_t)space};
+    cold("report_closed_pool", words, 1);
+    return MPS_RES_FAIL;
 }
 
 typedef struct fill_request {
@@ -95,19 +98,24 @@ static mps_bool_t ap_trip(mps_ap_t ap) {
 }
 
 static mps_res_t alloc(mps_addr_t *result, mps_pool_t pool, size_t size) {
-    if (!(checked_space(pool)->flags & VMK_MANUAL))
+    mps_res_t res = check_pool(pool);
+    if (res != MPS_RES_OK)
+        return res;
+    if (!(pool->flags & VMK_MANUAL))
         return refuse("mps_alloc needs a manual pool: use an allocation point");
     size = capped(size);
     if (size == 0 || (pool->unit && round_up(size, pool->alignment) != pool->unit))
         return refuse("the size must be positive, and in an MFS pool its unit size");
-    mps_res_t res = MPS_RES_OK;
     for (size_t need; res == MPS_RES_OK && (need = vmk_alloc(result, pool, size));)
-        res = ask(pool->arena, need, pool, size, NULL);
+        if ((res = ask(pool->arena, need, pool, size, NULL)) == MPS_RES_OK)
+            res = check_pool(pool);
     return res;
 }
 
 static void release(mps_pool_t pool, mps_addr_t address, size_t size) {
-    const char *problem = vmk_free(checked_space(pool), address, capped(size));
+    if (check_pool(pool) != MPS_RES_OK)
+        return;
+    const char *problem = vmk_free(pool, address, capped(size));
     if (problem)
         vmarena_stop_(problem);
 }

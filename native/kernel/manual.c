@@ -139,7 +139,8 @@ const char *manual_free(vm_space *space, char *base, size_t size) {
 size_t vmk_alloc(void **result, vm_space *space, size_t size) {
     if (!arena_lock_unless_closed(space->arena))
         return VMK_NEEDS_BUDGET;
-    void *base = manual_alloc(space, size, space->arena->plan.reserve);
+    bool is_open = space->signature == VMK_SPACE_SIGNATURE;
+    void *base = is_open ? manual_alloc(space, size, space->arena->plan.reserve) : NULL;
     if (base)
         *result = base;
     arena_unlock(space->arena);

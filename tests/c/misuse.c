@@ -104,6 +104,12 @@ FATAL_CASE(freeing_twice) {
     mps_free(pool, first, 8);
 }
 
+/* this is not a pool, or it has been destroyed */
+FATAL_CASE(allocating_from_no_pool) {
+    mps_addr_t block;
+    mps_alloc(&block, NULL, 8);
+}
+
 /* not allocated in this pool */
 FATAL_CASE(freeing_an_automatic_object) {
     world_open(&w);

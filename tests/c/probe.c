@@ -204,6 +204,19 @@ METHOD(node_in_pool) {
     return vmarena_wrap(w.arena, made);
 }
 
+/* Use a manual pool, before and after a function has closed it. */
+METHOD(alloc_around) {
+    PyObject *object, *close;
+    mps_pool_t pool;
+    mps_addr_t block;
+    if (!PyArg_ParseTuple(argument, "OO", &object, &close) || !(pool = vmarena_pool(object)))
+        return NULL;
+    OK(mps_alloc(&block, pool, 64));
+    Py_DecRef(PyObject_CallNoArgs(close));
+    mps_free(pool, block, 64);
+    return vmarena_raise(mps_alloc(&block, pool, 64));
+}
+
 METHOD(is_own_format) {
     mps_fmt_t format = vmarena_format(argument);
     return format ? PyBool_FromLong(format == w.format) : NULL;
@@ -280,6 +293,7 @@ static PyMethodDef methods[] = {ENTRY(open),
                                 ENTRY(collect_in_c_thread),
                                 ENTRY(format_and_pool),
                                 ENTRY(node_in_pool),
+                                ENTRY(alloc_around),
                                 ENTRY(is_own_format),
                                 ENTRY(carry_on_after),
                                 ENTRY(borrow),

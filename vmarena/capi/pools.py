@@ -6,7 +6,7 @@ from ..collector.formats import Chain, Format
 from ..collector.pools import AllocationPoint, Pool, PoolClass, chained_pool
 from ..errors import StateError
 from .arguments import Keywords, arena_at, check_out, destroy, hand_over, resource_at
-from .dispatch import MisuseError, with_result, without_result
+from .dispatch import MisuseError, stop, with_result, without_result
 from .roots import rank_from
 
 
@@ -81,6 +81,15 @@ def mps_pool_create_k(pool_o: int, arena: int, pool_class: int, args: int) -> No
 @without_result
 def mps_pool_destroy(pool: int) -> None:
     destroy(pool, Pool)
+
+
+@with_result
+def report_closed_pool(pool: int) -> None:
+    """The kernel's own call, from mps_alloc or mps_free."""
+    try:
+        resource_at(pool, Pool)._check_open()
+    except MisuseError as error:
+        stop("mps_alloc or mps_free", error)
 
 
 @without_result

@@ -170,6 +170,12 @@ def closing_the_arena_under_an_extension_gives_errors():
         probe.borrow((arena, arena.close))
 
 
+def closing_a_manual_pool_under_an_extension_gives_errors():
+    pool = va.Pool(va.Arena(), "MVFF")
+    with raises(va.ClosedError, "pool has been closed"):
+        probe.alloc_around((pool, pool.close))
+
+
 def closing_the_arena_under_threads_without_the_gil_gives_errors():
     arena = probe.open(va.Arena())
 
