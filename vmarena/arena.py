@@ -2,32 +2,22 @@
 
 import contextlib
 import os
-import sys
 from collections.abc import Callable, Iterable, Iterator
 from types import TracebackType
 from typing import Any, ParamSpec, Self, SupportsIndex, TypeVar, overload
 
 from . import checks
+from .assembly import Assembly
 from .checks import Size
-from .collector import functions, roots, trackers
+from .collector import roots, scanners
 from .collector.control import State
-from .collector.engine import Engine
-from .collector.heap import Heap
 from .collector.roots import Mode, Rank, Root, Tag
-from .collector.scanners import PythonRoot, ScanState
+from .collector.scanners import ScanState
 from .errors import StateError
-from .introspect import paths, stats, telemetry, traces, verify, walks
-from .kernel.constants import ROOT_AREA, ROOT_FORMAT
-from .kernel.library import kernel
-from .memory.ledger import DEFAULT_SPARE_LIMIT, Ledger
-from .objects import closing
+from .introspect import paths, stats, traces, verify, walks
+from .memory.ledger import DEFAULT_SPARE_LIMIT
 from .objects.arrays import Array, new_array
-from .objects.deferring import after_collection
-from .objects.foreign import Foreign
 from .objects.handles import Handle
-from .objects.makers import Makers
-from .objects.pressure import Pressure
-from .objects.store import Store, checked_handle
 from .objects.structs import Struct
 
 P = ParamSpec("P")
@@ -39,19 +29,10 @@ DEFAULT_SIZE = 1 << 20
 DEFAULT_PAUSE_TIME = 0.005
 
 
-class Arena:
+class Arena(Assembly):
     """A collected heap in virtual memory. `size` is the address space to reserve at first."""
 
-    __slots__ = (
-        "__weakref__",
-        "_control",
-        "_engine",
-        "_foreign",
-        "_heap",
-        "_makers",
-        "_pressure",
-        "_store",
-    )
+    __slots__ = ()
 
     def __init__(
         self,
@@ -66,48 +47,11 @@ class Arena:
         memory = checks.size(size, "size"), None, bool(top_down)
         self._open(memory, commit_limit, spare_commit_limit, pause_time, tracker)
 
-    def _open(
-        self,
-        memory: tuple[int, int | None, bool],
-        commit_limit: Size | None,
-        spare_commit_limit: Size,
-        pause_time: float,
-        tracker: str,
-    ) -> None:
-        """`memory` is a size, a client's base or None, and whether to reserve from the top."""
-        limit = checks.size_or_none(commit_limit, "commit_limit")
-        spare_limit = checks.size(spare_commit_limit, "spare_commit_limit")
-        pause_time = checks.amount(pause_time, "pause_time")
-        chosen = trackers.choose(tracker, is_client=memory[1] is not None)
-        heap = self._heap = Heap(Ledger.first_chunk(*memory), memory[2], chosen)
-        try:
-            heap.owner = self
-            self._engine = Engine(heap, pause_time)
-            self._control = self._engine.control
-            self._store = Store(self)
-            self._makers = Makers(self._store)
-            self._foreign = heap.services[Foreign] = Foreign(self._store)
-            self._pressure = Pressure(self._store)
-            self._engine.after_work.append(self._foreign.deliver)
-            self._control.check = lambda context: verify.verify(heap, context)
-            heap.open()
-            self.spare_commit_limit, self.commit_limit = spare_limit, limit
-            telemetry.follow(self._engine)
-        except BaseException:
-            heap.shut()
-            heap.ledger.close([])
-            raise
-
     # ---- Closing ----
 
     def close(self) -> None:
         """Close everything in the arena, and give back its memory. Closing twice does nothing."""
-        with self._heap.lock:
-            if self._heap.closed:
-                return
-            traces.flush(self._heap)
-            self._heap.exclusively(closing.close, self._store)
-        closing.release_payloads(self._store)
+        self._close()
 
     @property
     def closed(self) -> bool:
@@ -124,10 +68,6 @@ class Arena:
         traceback: TracebackType | None,
     ) -> None:
         self.close()
-
-    def __del__(self, is_finalizing: Callable[[], bool] = sys.is_finalizing) -> None:
-        if hasattr(self, "_heap") and not self._heap.closed and not is_finalizing():
-            after_collection(self.close)
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         raise TypeError("cannot pickle or copy an arena: its memory belongs to this process")
@@ -157,36 +97,13 @@ class Arena:
 
     def from_address(self, address: int) -> Any:
         """A handle for the object at this address."""
-        handle = self._store.find(checks.word(address, "address"))
-        if handle is None or handle._vm_address != address:
-            raise ValueError(f"No object of this arena starts at {address:#x}.")
-        return handle
+        return self._store.at(checks.word(address, "address"))
 
     def finalize(self, handle: H, callback: Callable[[H], object]) -> None:
         """Call `callback` once, with a new handle, after a collection finds the object dead."""
-        if not callable(callback):
-            raise TypeError(f"callback must be callable, not {type(callback).__name__}")
         self._foreign.finalize(self._own(handle), callback)
 
-    def _own(self, handle: Handle) -> Handle:
-        self._heap.check_open()
-        if checked_handle(handle, "handle")._vm_store is not self._store:
-            raise ValueError("The handle is for an object in another arena.")
-        return handle
-
     # ---- Figures and limits ----
-
-    def _read(self, figure: Callable[[Ledger], T]) -> T:
-        with self._heap.lock:
-            self._heap.check_open()
-            return figure(self._heap.ledger)
-
-    def _change(self, setter: Callable[[T], object], value: T) -> None:
-        def work() -> None:
-            setter(value)
-            self._control.ease()
-
-        self._heap.exclusively(work)
 
     @property
     def reserved(self) -> int:
@@ -282,10 +199,6 @@ class Arena:
         """Free all that is unreachable, shrink the arena, and leave it parked: see `release`."""
         self._collect(0)
 
-    def _collect(self, context: int) -> None:
-        self._pressure.collect_cycles(context)
-        self._pressure.collect_natively(self._control.collect, context)
-
     def start_collect(self) -> None:
         """Release the arena and start a major, which allocation and `step` then advance."""
         self._engine.run(self._control.start_collect)
@@ -294,12 +207,6 @@ class Arena:
         """Use up to `interval` idle seconds; false if there was nothing to do. A major starts only
         if it is due, or should end within `multiplier` such calls."""
         return self._step(interval, multiplier, 0)
-
-    def _step(self, interval: float, multiplier: float, context: int) -> bool:
-        times = checks.amount(interval, "interval"), checks.amount(multiplier, "multiplier")
-        if self._pressure.use_idle_time(times[0] * times[1], context):
-            return True
-        return self._engine.run(self._control.step, *times, context)
 
     # ---- Roots ----
 
@@ -313,10 +220,7 @@ class Arena:
         name: str = "",
     ) -> Root:
         """Make each word of a writable buffer a reference. `name` is for `why_alive`."""
-        extent, loan = roots.buffer_extent(buffer)
-        scanner = roots.scanner_for(tag)
-        root = roots.block_root(self._heap, ROOT_AREA, rank, mode, extent, scanner, loan)
-        return paths.named(root, name)
+        return roots.named(roots.buffer_root(self._heap, buffer, rank, mode, tag), name)
 
     def format_root(
         self,
@@ -328,17 +232,14 @@ class Arena:
         name: str = "",
     ) -> Root:
         """Make a root of a buffer full of objects that the native scan method `scan` knows."""
-        extent, loan = roots.buffer_extent(buffer)
-        scanner = roots.AreaScanner(functions.address_of(scan, "scan"))
-        root = roots.block_root(self._heap, ROOT_FORMAT, rank, mode, extent, scanner, (loan, scan))
-        return paths.named(root, name)
+        return roots.named(roots.format_root(self._heap, buffer, scan, rank, mode), name)
 
     def thread_root(
         self, tag: Tag | None = None, rank: Rank = Rank.AMBIGUOUS, *, name: str = ""
     ) -> Root:
         """Register the calling thread, and make its registers and whole stack a root."""
         root = roots.own_stack_root(self._heap, rank, roots.scanner_for(tag), "thread_root")
-        return paths.named(root, name)
+        return roots.named(root, name)
 
     def scan_root(
         self,
@@ -351,22 +252,14 @@ class Arena:
         name: str = "",
     ) -> Root:
         """Make a root of what `scanner` fixes. A native one is also passed `closure` and `size`."""
-        if not functions.is_native(scanner):
-            return paths.named(PythonRoot(self._heap, scanner, rank, mode), name)
-        function = functions.address_of(scanner, "scanner")
-        arguments = checks.word(closure, "closure"), checks.word(size, "size")
-        root = roots.function_root(self._heap, rank, mode, function, *arguments, scanner)
-        return paths.named(root, name)
+        return roots.named(scanners.scan_root(self._heap, scanner, rank, mode, closure, size), name)
 
     # ---- Looking inside ----
-
-    def _inspect(self, look: Callable[..., T], *arguments: Any) -> T:
-        return self._heap.exclusively(lambda: walks.without_flips(self._control, look, *arguments))
 
     def has_addr(self, address: int) -> bool:
         """Whether the address is in memory that one of the arena's pools has."""
         address = checks.word(address, "address")
-        return self._read(lambda _: bool(kernel.space_at(self._heap.address, address, address + 1)))
+        return self._read(lambda _: bool(self._heap.space_at(address)))
 
     def walk(self) -> Iterator[Any]:
         """A handle for each object that has not been collected. Collect first for only the live."""

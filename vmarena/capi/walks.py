@@ -45,7 +45,7 @@ def _objects(arena: Arena) -> Iterator[tuple[walks.Found, Pool]]:
 def mps_addr_fmt(fmt_o: int, arena: int, address: int) -> bool:
     heap = arena_at(arena)._heap
     with heap.lock:
-        pool = walks.pool_of(heap, kernel.space_at(heap.address, address, address + 1))
+        pool = walks.pool_of(heap, heap.space_at(address))
     if pool and pool._format:
         put(fmt_o, pool._format._address)
     return bool(pool and pool._format)

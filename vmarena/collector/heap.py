@@ -90,6 +90,11 @@ class Heap:
         kernel.read(self.address, ctypes.byref(figures), history and ctypes.byref(history))
         return figures
 
+    def space_at(self, address: int) -> int:
+        """The address of the space that has this byte, or 0."""
+        space: int = kernel.space_at(self.address, address, address + 1)
+        return space
+
     def shut(self) -> None:
         """Close the kernel's side and every resource. The memory stays until the ledger closes."""
         self.closed = True

@@ -112,8 +112,7 @@ class Pins:
         Each keeps its pin until a sweep, since the cycle collector may have noted it."""
         for pin, holder in (self.holders | self.lent()).items():
             record = records.Pin.from_address(pin)
-            address = record.object
-            if address and kernel.space_at(self._heap.address, address, address + 1) in spaces:
+            if record.object and self._heap.space_at(record.object) in spaces:
                 if holder is not None:
                     holder._vm_close()
                 record.object = 0

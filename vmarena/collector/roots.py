@@ -20,6 +20,7 @@ from ..kernel.constants import (
     WEAK,
 )
 from ..kernel.library import kernel, table
+from .functions import NativeFunction, address_of
 from .heap import Heap, Resource
 from .threads import Thread
 
@@ -150,7 +151,7 @@ class Root(Resource):
         space = kernel.space_at(heap.address, base, limit)
         if space and not records.Space.from_address(space).flags & MANUAL:
             problem = "in an automatic pool, whose memory may move or be freed"
-        elif all(kernel.space_at(heap.address, end, end + 1) for end in (base, limit - 1)):
+        elif heap.space_at(base) and heap.space_at(limit - 1):
             return heap.resources.get(records.Space.from_address(space).pool)
         else:
             problem = "in the arena but in no pool, so it may be reused"
@@ -185,6 +186,11 @@ class Root(Resource):
         return f"<vmarena {self.name}, {self.rank.name.lower()}{', closed' * self.closed}>"
 
 
+def named(root: Root, name: str) -> Root:
+    root.name = str(name or root.name)
+    return root
+
+
 def block_root(
     heap: Heap,
     kind: int,
@@ -207,6 +213,17 @@ def block_root(
     root._kept = kept
     root._open()
     return root
+
+
+def buffer_root(heap: Heap, buffer: Any, rank: Rank, mode: int, tag: Tag | None) -> Root:
+    extent, loan = buffer_extent(buffer)
+    return block_root(heap, ROOT_AREA, rank, mode, extent, scanner_for(tag), loan)
+
+
+def format_root(heap: Heap, buffer: Any, scan: NativeFunction, rank: Rank, mode: int) -> Root:
+    extent, loan = buffer_extent(buffer)
+    scanner = AreaScanner(address_of(scan, "scan"))
+    return block_root(heap, ROOT_FORMAT, rank, mode, extent, scanner, (loan, scan))
 
 
 def function_root(
@@ -245,14 +262,14 @@ def own_stack_root(heap: Heap, rank: Rank, scanner: AreaScanner, purpose: Hashab
     return root
 
 
-def buffer_extent(buffer: Any, what: str = "buffer") -> tuple[tuple[int, int], Any]:
+def buffer_extent(buffer: Any) -> tuple[tuple[int, int], Any]:
     """Where a writable buffer is, and an object that keeps it there."""
     try:
         view = memoryview(buffer)
     except TypeError:
-        raise TypeError(f"{what} must be a writable buffer, not {type(buffer).__name__}") from None
+        raise TypeError(f"buffer must be a writable buffer, not {type(buffer).__name__}") from None
     with view:
         if view.readonly or not view.c_contiguous:
-            raise TypeError(f"{what} must be writable and contiguous")
+            raise TypeError("buffer must be writable and contiguous")
         loan = (ctypes.c_char * view.nbytes).from_buffer(buffer)
         return (ctypes.addressof(loan), ctypes.addressof(loan) + view.nbytes), loan

@@ -8,14 +8,15 @@ import contextlib
 import ctypes
 from collections.abc import Callable
 from types import CoroutineType, GeneratorType
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from .. import checks
 from ..errors import StateError
 from ..kernel.constants import AMBIGUOUS, ROOT_AREA, ROOTS, WEAK
 from ..kernel.library import kernel
+from .functions import address_of, is_native
 from .heap import Heap
-from .roots import Rank, Root, scanner_for
+from .roots import Rank, Root, function_root, scanner_for
 
 T = TypeVar("T")
 
@@ -92,6 +93,15 @@ class PythonRoot(Root):
         if self._words[:] != self._fixed:
             self._run(dict(zip(self._fixed, self._words, strict=True)))
             self._fixed = self._words[:]
+
+
+def scan_root(heap: Heap, scanner: Any, rank: Rank, mode: int, closure: int, size: int) -> Root:
+    """For a scanner in either language."""
+    if not is_native(scanner):
+        return PythonRoot(heap, scanner, rank, mode)
+    function = address_of(scanner, "scanner")
+    arguments = checks.word(closure, "closure"), checks.word(size, "size")
+    return function_root(heap, rank, mode, function, *arguments, scanner)
 
 
 def python_roots(heap: Heap) -> list[PythonRoot]:

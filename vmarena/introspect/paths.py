@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ..collector.roots import Rank, Root
+from ..collector.roots import Rank
 from ..kernel import records
 from ..kernel.constants import WEAK
 from ..kernel.library import kernel
@@ -37,11 +37,6 @@ class Path:
         if (hidden := len(steps) - 2 * _SHOWN_AT_EACH_END) > 1:
             steps[_SHOWN_AT_EACH_END:-_SHOWN_AT_EACH_END] = [f"({hidden} more)"]
         return " -> ".join([self.root, *steps])
-
-
-def named(root: Root, name: str) -> Root:
-    root.name = str(name or root.name)
-    return root
 
 
 def _name(handle: Any) -> str:
@@ -83,7 +78,7 @@ class _Search:
 
     def _successors(self, holder: int) -> list[int]:
         heap = self._store.heap
-        space = kernel.space_at(heap.address, holder, holder + 1)
+        space = heap.space_at(holder)
         if shape_of(self._store, holder, space) is BOX:
             return self._inside_payload(holder)
         if records.Space.from_address(space).rank == WEAK:

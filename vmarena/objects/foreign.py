@@ -84,6 +84,8 @@ class Foreign:
             return self.payloads[token]
 
     def finalize(self, handle: Handle, callback: Callable[[Any], object]) -> None:
+        if not callable(callback):
+            raise TypeError(f"callback must be callable, not {type(callback).__name__}")
         token = self._new_token(0)
         self._watch(handle, NOTICE_FINAL, token)
         self.finalizers[token] = callback

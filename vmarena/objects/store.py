@@ -119,6 +119,12 @@ class Store:
         finally:
             self.pins.give_back(pin)
 
+    def at(self, address: int) -> Any:
+        handle = self.find(address)
+        if handle is None or handle._vm_address != address:
+            raise ValueError(f"No object of this arena starts at {address:#x}.")
+        return handle
+
     def check_own(self, handle: Handle, what: str) -> None:
         if handle._vm_store is not self:
             check_alive(handle)

@@ -1,0 +1,113 @@
+"""An arena's parts: putting them together, taking them apart, and the work that spans several.
+
+The facade and the C interface both use these. A `context` is a C caller's hot end, or 0.
+"""
+
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from . import checks
+from .checks import Size
+from .collector import trackers
+from .collector.engine import Engine
+from .collector.heap import Heap
+from .introspect import telemetry, traces, verify, walks
+from .memory.ledger import Ledger
+from .objects import closing
+from .objects.deferring import after_collection
+from .objects.foreign import Foreign
+from .objects.handles import Handle
+from .objects.makers import Makers
+from .objects.pressure import Pressure
+from .objects.store import Store, checked_handle
+
+T = TypeVar("T")
+
+
+class Assembly:
+    __slots__ = (
+        "__weakref__",
+        "_control",
+        "_engine",
+        "_foreign",
+        "_heap",
+        "_makers",
+        "_pressure",
+        "_store",
+    )
+
+    def _open(
+        self,
+        memory: tuple[int, int | None, bool],
+        commit_limit: Size | None,
+        spare_commit_limit: Size,
+        pause_time: float,
+        tracker: str,
+    ) -> None:
+        """`memory` is a size, a client's base or None, and whether to reserve from the top."""
+        limit = checks.size_or_none(commit_limit, "commit_limit")
+        spare_limit = checks.size(spare_commit_limit, "spare_commit_limit")
+        pause_time = checks.amount(pause_time, "pause_time")
+        chosen = trackers.choose(tracker, is_client=memory[1] is not None)
+        heap = self._heap = Heap(Ledger.first_chunk(*memory), memory[2], chosen)
+        try:
+            heap.owner = self
+            self._engine = Engine(heap, pause_time)
+            self._control = self._engine.control
+            self._store = Store(self)
+            self._makers = Makers(self._store)
+            self._foreign = heap.services[Foreign] = Foreign(self._store)
+            self._pressure = Pressure(self._store)
+            self._engine.after_work.append(self._foreign.deliver)
+            self._control.check = lambda context: verify.verify(heap, context)
+            heap.open()
+            self.spare_commit_limit, self.commit_limit = spare_limit, limit
+            telemetry.follow(self._engine)
+        except BaseException:
+            heap.shut()
+            heap.ledger.close([])
+            raise
+
+    def _close(self) -> None:
+        with self._heap.lock:
+            if self._heap.closed:
+                return
+            traces.flush(self._heap)
+            self._heap.exclusively(closing.close, self._store)
+        closing.release_payloads(self._store)
+
+    def __del__(self, is_finalizing: Callable[[], bool] = sys.is_finalizing) -> None:
+        if hasattr(self, "_heap") and not self._heap.closed and not is_finalizing():
+            after_collection(self._close)
+
+    def _own(self, handle: Handle) -> Handle:
+        self._heap.check_open()
+        if checked_handle(handle, "handle")._vm_store is not self._store:
+            raise ValueError("The handle is for an object in another arena.")
+        return handle
+
+    def _read(self, figure: Callable[[Ledger], T]) -> T:
+        with self._heap.lock:
+            self._heap.check_open()
+            return figure(self._heap.ledger)
+
+    def _change(self, setter: Callable[[T], object], value: T) -> None:
+        def work() -> None:
+            setter(value)
+            self._control.ease()
+
+        self._heap.exclusively(work)
+
+    def _inspect(self, look: Callable[..., T], *arguments: Any) -> T:
+        return self._heap.exclusively(lambda: walks.without_flips(self._control, look, *arguments))
+
+    def _collect(self, context: int) -> None:
+        self._pressure.collect_cycles(context)
+        self._pressure.collect_natively(self._control.collect, context)
+
+    def _step(self, interval: float, multiplier: float, context: int) -> bool:
+        times = checks.amount(interval, "interval"), checks.amount(multiplier, "multiplier")
+        if self._pressure.use_idle_time(times[0] * times[1], context):
+            return True
+        return self._engine.run(self._control.step, *times, context)
