@@ -34,7 +34,3 @@ class Thread(Resource):
         """The same for all registrations of one thread, and no other's while any is open."""
         identity: int = self._record.os
         return identity
-
-    @property
-    def has_exited(self) -> bool:
-        return bool(kernel.thread_has_exited(self._record.os))

@@ -126,10 +126,9 @@ class Store:
         return handle
 
     def check_own(self, handle: Handle, what: str) -> None:
-        if handle._vm_store is not self:
-            check_alive(handle)
-            raise ValueError(f"{what} cannot refer to an object in another arena")
         check_alive(handle)
+        if handle._vm_store is not self:
+            raise ValueError(f"{what} cannot refer to an object in another arena")
 
     # ---- Allocating ----
 

@@ -17,7 +17,6 @@ from itertools import chain
 from operator import attrgetter
 from typing import Any
 
-from ..collector.control import Control
 from ..interrupts import complete
 from ..kernel import records
 from ..kernel.constants import DO_FULL, DO_SURVEY
@@ -71,8 +70,8 @@ class Trial:
     """All but `touch` need the heap exclusively."""
 
     def __init__(self, store: Store, pins: list[int], context: int) -> None:
-        self._store, self._context = store, context
-        self._control: Control = store.engine.control
+        self._store, self._foreign, self._context = store, foreign_of(store), context
+        self._control = store.engine.control
         self._pins = pins
         self._edges = array("Q")
         # The addresses of those that the roots do not reach, by token; 0 for one that has died.
@@ -108,18 +107,18 @@ class Trial:
         """False if there are more edges than that, or a root could not be scanned."""
         self._control.pins.sweep_all()
         self._edges = array("Q", bytes(16 * most_edges))
-        watched = array("Q", bytes(16 * (len(foreign_of(self._store).payloads) + 1024)))
+        watched = array("Q", bytes(16 * (len(self._foreign.payloads) + 1024)))
         inquiry = self._inquiry(self._pins, watched)
         self._control.flip(DO_SURVEY, ctypes.addressof(inquiry), self._context)
         self.edge_count = inquiry.edge_count
         del self._edges[2 * inquiry.edge_count :], watched[2 * inquiry.watched_count :]
-        self.boxes = dict.fromkeys(foreign_of(self._store).noticed, 0)
+        self.boxes = dict.fromkeys(self._foreign.noticed, 0)
         self.boxes.update(zip(watched[::2], watched[1::2], strict=True))
         return bool(inquiry.succeeded)
 
     def lend(self) -> None:
         """Move the suspects and the payloads from the arena's tables to the mirror."""
-        holders, foreign = self._store.pins.holders, foreign_of(self._store)
+        holders, foreign = self._store.pins.holders, self._foreign
         sources, targets = self._edges[::2], self._edges[1::2]
         nodes: dict[int, list[Any]] = {target - 1: [] for target in targets if target & 1}
         mirrors: list[_Mirror] = []
@@ -170,7 +169,7 @@ class Trial:
 
     def take_back(self) -> None:
         """Undo `lend`. It may be repeated."""
-        holders, foreign = self._store.pins.holders, foreign_of(self._store)
+        holders, foreign = self._store.pins.holders, self._foreign
         if self._mirror_ids:
             self._returned = mirrors = _from_ids(self._mirror_ids)
             for mirror in mirrors:
