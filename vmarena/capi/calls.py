@@ -5,7 +5,6 @@ pointer takes a place for it on the C stack, an arena, a word and an object. One
 object takes an arena and a word.
 """
 
-import ctypes
 from typing import Any, NoReturn
 
 from ..arena import Arena
@@ -15,7 +14,7 @@ from ..collector.pools import Pool
 from ..errors import CommitLimitError, Error, ResourceError
 from ..kernel.constants import Result
 from ..objects.foreign import BOX
-from ..objects.handles import WORD, Handle
+from ..objects.handles import WORD, Handle, word_at
 from ..objects.kinds import type_name
 from ..objects.layout import StructShape
 from ..objects.store import address
@@ -116,9 +115,9 @@ def held(arena: int, box: int) -> Any:
     pinned = owner.from_address(box)
     with owner._heap.lock:
         owner._heap.check_open()
-        if ctypes.c_size_t.from_address(pinned._vm_address).value != BOX.address:
+        if word_at(pinned._vm_address) != BOX.address:
             raise ValueError(f"The object at {box:#x} is not a box from vmarena_hold.")
-        token = ctypes.c_size_t.from_address(box + WORD).value
+        token = word_at(box + WORD)
     return owner._foreign.payload(token)
 
 

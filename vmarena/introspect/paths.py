@@ -13,7 +13,7 @@ from ..kernel.library import kernel
 from ..objects import region
 from ..objects.arrays import Array
 from ..objects.foreign import BOX, foreign_of
-from ..objects.handles import ARRAY_HEADER, WORD, Handle
+from ..objects.handles import ARRAY_HEADER, WORD, Handle, word_at
 from ..objects.kinds import Referent
 from ..objects.store import Store
 from .walks import references, root_references, shape_of
@@ -45,10 +45,6 @@ def _name(handle: Any) -> str:
     return type(handle).__name__ if hasattr(handle, "_vm_shape") else "object"
 
 
-def _word_at(address: int) -> int:
-    return ctypes.c_size_t.from_address(address).value
-
-
 def _link(holder: Any, target: int) -> str:
     places: Iterable[tuple[str, int]] = ()
     if isinstance(holder, Array):
@@ -56,7 +52,7 @@ def _link(holder: Any, target: int) -> str:
     elif hasattr(holder, "_vm_shape"):
         fields = [f for f in holder._vm_shape.fields.values() if isinstance(f.kind, Referent)]
         places = ((f".{field.name}", field.offset) for field in fields)
-    return next((name for name, at in places if _word_at(holder._vm_address + at) == target), "")
+    return next((name for name, at in places if word_at(holder._vm_address + at) == target), "")
 
 
 class _Search:
@@ -70,7 +66,7 @@ class _Search:
 
     def _inside_payload(self, box: int) -> list[int]:
         self._store.touch(box)
-        payload = foreign_of(self._store).payload(_word_at(box + WORD))
+        payload = foreign_of(self._store).payload(word_at(box + WORD))
         self._payload_types[box] = type(payload).__name__
         found = region.spread([payload], lambda key: key not in self._passed)
         self._passed.update(found)

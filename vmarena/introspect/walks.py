@@ -14,7 +14,7 @@ from ..errors import StateError
 from ..kernel import records
 from ..kernel.constants import STRUCTS
 from ..kernel.library import kernel
-from ..objects.handles import Shape
+from ..objects.handles import Shape, word_at
 from ..objects.store import Store
 
 T = TypeVar("T")
@@ -78,7 +78,7 @@ def pool_of(heap: Heap, space: int) -> Pool | None:
 def shape_of(store: Store, address: int, space: int) -> Shape | None:
     if not records.Space.from_address(space).flags & STRUCTS:
         return None
-    return store.shapes[ctypes.c_size_t.from_address(address).value]
+    return store.shapes[word_at(address)]
 
 
 def references(heap: Heap, holder: int, context: int = 0) -> list[tuple[int, int]]:
@@ -120,7 +120,7 @@ def census(store: Store) -> list[CensusRow]:
             record = records.Space.from_address(space)
             pools[space] = record.pool, record.flags & STRUCTS
         pool, has_layout = pools[space]
-        key = pool, has_layout and ctypes.c_size_t.from_address(address).value
+        key = pool, has_layout and word_at(address)
         counts[key] += 1
         sizes[key] += size
     resources: Any = store.heap.resources

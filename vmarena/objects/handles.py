@@ -13,6 +13,10 @@ ARRAY_HEADER = 2 * WORD  # a layout's address, and a length
 HANDLE_SLOTS = ("_vm_store", "_vm_mirror")
 
 
+def word_at(address: int) -> int:
+    return ctypes.c_size_t.from_address(address).value
+
+
 class Handle:
     """Python's hold on an object in an arena, which neither dies nor moves while the handle lives.
 
