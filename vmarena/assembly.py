@@ -62,7 +62,8 @@ class Assembly:
             self._engine.after_work.append(self._foreign.deliver)
             self._control.check = lambda context: verify.verify(heap, context)
             heap.open()
-            self.spare_commit_limit, self.commit_limit = spare_limit, limit
+            self._change(heap.ledger.set_spare_limit, spare_limit)
+            self._change(heap.ledger.set_commit_limit, limit)
             telemetry.follow(self._engine)
         except BaseException:
             heap.shut()

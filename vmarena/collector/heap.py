@@ -74,7 +74,8 @@ class Heap:
                     "The arena is in the middle of its own work, so a root scanner or signal "
                     "handler cannot allocate from it, collect it or change it now."
                 )
-            return without_python_collector(self._while_busy, work, arguments)
+            result: T = without_python_collector(self._while_busy, work, arguments)
+            return result
 
     def _while_busy(self, work: Callable[..., T], arguments: tuple[Any, ...]) -> T:
         """Up to here a __del__ may have run, and used or closed the arena."""
