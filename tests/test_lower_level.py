@@ -1,7 +1,9 @@
 """Formats, pools, allocation points and client arenas, from Python."""
 
+import copy
 import ctypes
 import mmap
+import pickle
 
 import pytest
 from support.nodes import Nodes, native, node_format, read, words
@@ -246,3 +248,16 @@ def test_a_field_that_refers_into_a_closed_pool_is_cleared(arena):
     nodes.pool.close()
     assert holder.item is None
     arena.verify()
+
+
+def test_what_is_in_an_arena_cannot_be_copied(arena):
+    pool = va.Pool(arena, "MVFF")
+    for resource in (pool, va.AllocationPoint(pool), va.Format(arena), arena.thread_root()):
+        with pytest.raises(TypeError, match="cannot pickle or copy"):
+            copy.copy(resource)
+
+
+def test_a_scanners_failure_can_be_sent_to_another_process(arena):
+    with arena.scan_root(native().scan_badly), pytest.raises(va.Error) as caught:
+        arena.collect()
+    assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)

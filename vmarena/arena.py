@@ -3,7 +3,6 @@
 import contextlib
 import os
 from collections.abc import Callable, Iterable, Iterator
-from types import TracebackType
 from typing import Any, ParamSpec, Self, SupportsIndex, TypeVar, overload
 
 from . import checks
@@ -33,6 +32,7 @@ class Arena(Assembly):
     """A collected heap in virtual memory. `size` is the address space to reserve at first."""
 
     __slots__ = ()
+    _noun = "arena"
 
     def __init__(
         self,
@@ -60,17 +60,6 @@ class Arena(Assembly):
     def __enter__(self) -> Self:
         self._heap.check_open()
         return self
-
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
-        self.close()
-
-    def __reduce_ex__(self, protocol: Any) -> Any:
-        raise TypeError("cannot pickle or copy an arena: its memory belongs to this process")
 
     def __repr__(self) -> str:
         with self._heap.lock:

@@ -11,7 +11,7 @@ from . import checks
 from .checks import Size
 from .collector import trackers
 from .collector.engine import Engine
-from .collector.heap import Heap
+from .collector.heap import Closable, Heap
 from .introspect import telemetry, traces, verify, walks
 from .memory.ledger import Ledger
 from .objects import closing
@@ -25,7 +25,7 @@ from .objects.store import Store, checked_handle
 T = TypeVar("T")
 
 
-class Assembly:
+class Assembly(Closable):
     __slots__ = (
         "__weakref__",
         "_control",

@@ -32,6 +32,6 @@ class ClosedError(Error):
 class ScanError(Error):
     """A client's scanner returned a result other than MPS_RES_OK."""
 
-    def __init__(self, message: str, result: int) -> None:
+    def __init__(self, message: str, result: int = 1) -> None:
         super().__init__(message)
         self.result = result

@@ -5,7 +5,7 @@ import threading
 import weakref
 from collections.abc import Callable
 from types import TracebackType
-from typing import Any, ClassVar, Protocol, Self, TypeVar
+from typing import Any, ClassVar, NoReturn, Protocol, Self, TypeVar
 
 from ..errors import ClosedError, StateError
 from ..interrupts import complete
@@ -125,10 +125,34 @@ def heap_at(address: int) -> Heap | None:
     return reference() if reference else None
 
 
-class Resource:
-    """A format, pool, root or the like. The arena keeps it until one of them is closed."""
+class Closable:
+    """What an arena has in common with the things in it."""
+
+    __slots__ = ()
 
     _noun: ClassVar[str]
+
+    def close(self) -> None:
+        raise NotImplementedError
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        self.close()
+
+    def __reduce_ex__(self, protocol: Any) -> NoReturn:
+        raise TypeError(f"cannot pickle or copy this {self._noun}: it belongs to this process")
+
+
+class Resource(Closable):
+    """A format, pool, root or the like. The arena keeps it until one of them is closed."""
+
     _list: ClassVar[int | None] = None  # the kernel's list that it belongs on
 
     def __init__(self, heap: Heap, record: Any, uses: "tuple[Resource | None, ...]" = ()) -> None:
@@ -198,17 +222,6 @@ class Resource:
         with self._heap.lock:
             if not self.closed:
                 self._heap.exclusively(self._close_exclusively)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
-        self.close()
 
     def __repr__(self) -> str:
         return f"<vmarena {self._noun} at {self._address:#x}{', closed' * self.closed}>"
