@@ -25,6 +25,16 @@ def test_allocating_alone_frees_cycles(arena):
     assert cycle() is None and kept.owner.link == kept
 
 
+@pytest.mark.parametrize("are_cycles", [True, False])
+def test_small_payloads_are_searched_in_batches_while_that_finds_cycles(monkeypatch, are_cycles):
+    monkeypatch.setattr(pressure, "_LEAST_BATCH", 50)
+    monkeypatch.setattr(pressure, "_MOST_SECONDS_PER_PAYLOAD", 1e9)
+    with va.Arena() as arena:
+        for _ in range(475):
+            Owner(arena) if are_cycles else arena.new(Link, owner=[])
+        assert len(arena._foreign.payloads) == (25 if are_cycles else 475)
+
+
 def test_nothing_is_freed_while_the_arena_is_clamped(arena):
     cycle = dropped_cycle(arena)
     with arena.clamped():

@@ -1,8 +1,10 @@
 """What the process's surroundings allow it, and what it uses."""
 
+import functools
 import os
 import sys
 from collections.abc import Iterator
+from typing import Any
 
 # Where Linux describes control groups.
 MEMBERSHIP = "/proc/self/cgroup"
@@ -45,11 +47,16 @@ def address_space_limit() -> int | None:
     return None if limit == resource.RLIM_INFINITY else limit
 
 
-def process_memory() -> tuple[int, int]:
-    """The process's resident and virtual sizes."""
+@functools.lru_cache(maxsize=1)
+def _process(pid: int) -> Any:
     import psutil  # here, as importing it costs more time and memory than all of vmarena
 
-    memory = psutil.Process().memory_info()
+    return psutil.Process(pid)
+
+
+def process_memory() -> tuple[int, int]:
+    """The process's resident and virtual sizes."""
+    memory = _process(os.getpid()).memory_info()
     return memory.rss, memory.vms
 
 

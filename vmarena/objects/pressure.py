@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import math
 import sys
 import threading
 import time
@@ -22,6 +23,8 @@ _SECONDS_PER_PAYLOAD = 20e-6  # that looking for cycles takes
 _IDLE_PERIOD = 1.0  # the fewest seconds between the looks that only `step` prompts
 _IDLE_SHARE = 0.01  # and the most of the time that they take
 _MOST_PATIENCE = 64
+_LEAST_BATCH = 4096  # payloads between looks, while each look finds cycles
+_MOST_SECONDS_PER_PAYLOAD = 4 * _SECONDS_PER_PAYLOAD  # that such looks may cost
 
 
 def _trim_malloc() -> None:
@@ -39,6 +42,7 @@ class Pressure:
         self._has_new_payloads = False
         self._seconds = 0.0  # that the latest look took
         self._weight_limit = self._old_limit = self._allocation_limit = _LEAST_GROWTH
+        self._count_limit: float = _LEAST_BATCH
         self._rss_limit: int | None = None
         self._has_grown = False
         self._next_rss_look = 0.0
@@ -48,7 +52,7 @@ class Pressure:
         self._engine.make_room = self._after_supply
 
     def collect_cycles(self, context: int, is_automatic: bool = False) -> bool:
-        started, freed = time.monotonic(), False
+        started, worked, freed = time.monotonic(), time.thread_time(), False
         try:
             self._has_new_payloads = False
             freed = self._cycles.collect(context, is_automatic)
@@ -60,6 +64,8 @@ class Pressure:
             self._old_limit = figures.old + growth
             self._allocation_limit = figures.allocated + self._patience * growth
             self._seconds = now - started
+            batch = max(_LEAST_BATCH, (time.thread_time() - worked) / _MOST_SECONDS_PER_PAYLOAD)
+            self._count_limit = math.inf if is_fruitless else len(self._foreign.payloads) + batch
             wait = max(_IDLE_PERIOD, self._seconds / _IDLE_SHARE)
             self._next_idle_look = now + self._patience * wait
         if freed and is_automatic:
@@ -79,10 +85,12 @@ class Pressure:
         return is_idle and bool(self._foreign.payloads)
 
     def _before_adding(self) -> None:
-        """Collect if payloads have grown enough, by their estimated size or by the process's."""
+        """Collect if payloads have grown enough: in number, in estimated size, or by the RSS."""
         self._has_new_payloads = True
         is_heavy = self._foreign.weight >= self._weight_limit
         if not (is_heavy or self._process_has_grown()):
+            if len(self._foreign.payloads) >= self._count_limit and self._may_collect():
+                self.collect_cycles(0, is_automatic=True)  # early, so that the stall is short
             return
         if not self._may_collect():
             if self._cycles.thread not in (None, threading.get_ident()):
