@@ -16,6 +16,7 @@ _PROT_NONE = 0
 _READ_WRITE = mmap.PROT_READ | mmap.PROT_WRITE
 _PRIVATE = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS
 _MAP_FIXED = 0x10
+_LOWEST_BIT = bytes([0, 1] * 128)  # macOS sets mincore's others for pages that are not in RAM too
 
 # These calls keep the GIL: they are short, and getting it back may not be.
 _libc = ctypes.PyDLL(None, use_errno=True)
@@ -63,4 +64,4 @@ def release(base: int, size: int) -> None:
 def resident(base: int, size: int) -> int:
     pages = ctypes.create_string_buffer(size // mmap.PAGESIZE)
     _call("mincore", base, size, pages)
-    return size - pages.raw.count(0) * mmap.PAGESIZE
+    return pages.raw.translate(_LOWEST_BIT).count(1) * mmap.PAGESIZE

@@ -1,0 +1,50 @@
+"""What differs from one system to the next."""
+
+import ctypes
+import sys
+
+import pytest
+from support.programs import run
+from support.samples import Node
+
+import vmarena as va
+from vmarena.memory.system import system
+
+MIB = 1 << 20
+
+
+@pytest.mark.skipif(sys.platform == "linux", reason="on Linux it depends on the kernel and sandbox")
+def test_windows_has_write_watch_and_macos_no_tracker_and_info_says_why():
+    expected = {
+        "win32": "write-watch (write watch passed its self-test)",
+        "darwin": "none (macOS cannot report which pages were written)",
+    }
+    info = run([sys.executable, "-m", "vmarena", "info"], env={"VMARENA_TRACKER": "auto"})
+    assert expected[sys.platform] in info.stdout
+
+
+def test_top_down_takes_high_addresses_on_windows_and_is_harmless_elsewhere():
+    def first_and_later_chunk(arena):
+        handles = arena.new(Node, value=7), arena.array(va.u8, 16 * MIB)
+        arena.collect()
+        assert handles[0].value == 7 and len(arena._heap.ledger.chunks) > 1
+        return [va.address(handle) for handle in handles]
+
+    # In this order, addresses that merely rose would fail.
+    with va.Arena(top_down=True) as high, va.Arena() as low:
+        above, below = first_and_later_chunk(high), first_and_later_chunk(low)
+    if sys.platform == "win32":
+        assert min(above) > max(below)
+
+
+def test_pages_that_were_decommitted_come_back_empty_and_their_neighbours_keep_their_bytes():
+    page = system.PAGE_SIZE
+    base = system.reserve(MIB, False)
+    assert base % 65536 == 0
+    system.commit(base, 3 * page)
+    ctypes.memset(base, 1, 3 * page)
+    assert system.resident(base, 3 * page) == 3 * page
+    system.decommit(base + page, page)
+    system.commit(base + page, page)
+    assert ctypes.string_at(base, 3 * page) == b"\1" * page + bytes(page) + b"\1" * page
+    system.release(base, MIB)
