@@ -49,7 +49,11 @@ if(MINGW)
   # Python would not find libgcc's DLL.
   target_link_options(vmarena PRIVATE -static-libgcc)
 endif()
-if(NOT MSVC)
+if(MSVC)
+  # Older releases of CMake do not turn C_STANDARD into this.
+  target_compile_options(vmarena PRIVATE /std:c11)
+  target_compile_definitions(vmarena PRIVATE _CRT_SECURE_NO_WARNINGS)
+else()
   # The kernel reads clients' objects as words.
   target_compile_options(vmarena PRIVATE -fno-strict-aliasing)
   if(VMARENA_WERROR)

@@ -6,6 +6,10 @@
 
 #include <windows.h>
 
+#if !defined(_M_X64) || defined(_M_ARM64EC)
+#error "on Windows, vmarena supports only x86-64"
+#endif
+
 typedef struct windows_thread {
     os_thread common;
     HANDLE handle;
