@@ -285,7 +285,7 @@ def test_a_finalizer_that_closes_a_pool_closes_the_handles_in_its_cycle(arena):
 def test_closing_a_pool_gives_no_live_handle_the_pin_of_a_dead_one(arena, monkeypatch):
     def close_the_pool_first(*arguments):
         nodes.pool.close()
-        kept.extend(arena.new(Link, owner=value) for value in range(600))
+        kept.extend(arena.new(Link) for _ in range(600))
         return region.are_sealed_off(*arguments)
 
     nodes, kept = Nodes(arena), []
@@ -293,7 +293,7 @@ def test_closing_a_pool_gives_no_live_handle_the_pin_of_a_dead_one(arena, monkey
     nodes.point.close()
     monkeypatch.setattr(cycles, "are_sealed_off", close_the_pool_first)
     arena.collect()
-    assert arena.verify().objects == 2 * len(kept) == 1200
+    assert arena.verify().objects == len(kept) == 600
 
 
 # ---- What may happen in the middle ----

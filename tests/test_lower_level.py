@@ -261,3 +261,13 @@ def test_a_scanners_failure_can_be_sent_to_another_process(arena):
     with arena.scan_root(native().scan_badly), pytest.raises(va.Error) as caught:
         arena.collect()
     assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
+
+
+def test_a_handle_that_is_being_made_as_its_pool_closes_is_closed(arena, monkeypatch):
+    nodes, hold = Nodes(arena), arena._store.hold
+    address = nodes.make(1)
+    nodes.point.close()
+    monkeypatch.setattr(arena._store, "hold", lambda *found: nodes.pool.close() or hold(*found))
+    handle = arena.from_address(address)
+    with pytest.raises(va.ClosedError, match="pool"):
+        va.address(handle)

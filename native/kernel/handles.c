@@ -90,7 +90,8 @@ const vm_layout *vmk_layout_of(vm_pin *pin) {
     vm_arena *arena = pin->segment->arena;
     if (!arena_lock_if_open(arena))
         return NULL;
-    bool is_struct = block_at(arena->index, pin->object)->space->flags & VMK_STRUCTS;
+    vm_block *block = block_at(arena->index, pin->object); /* whose pool may have just closed */
+    bool is_struct = block && holds_objects(block) && block->space->flags & VMK_STRUCTS;
     const vm_layout *layout = is_struct ? *(const vm_layout **)pin->object : NULL;
     arena_unlock(arena);
     return layout;

@@ -15,6 +15,7 @@ from ..collector.pools import (
 )
 from ..collector.roots import Rank
 from ..errors import ClosedError
+from ..kernel import records
 from ..kernel.constants import EXACT, LEAF, NEEDS_REVIEW, WEAK
 from ..kernel.library import kernel
 from .handles import ARRAY_HEADER, Handle, PlainHandle, Shape
@@ -61,10 +62,20 @@ class Store:
     def hold(self, pin: int, address: int, shape: Shape | None = None) -> Any:
         """A handle for the object that the kernel has just put in this pin."""
         shape = shape or self.shapes.get(kernel.layout_of(pin))
-        handle = shape.wrap(self, pin, address) if shape else PlainHandle._vm_make(self, address)
+        handle = shape.wrap(self, pin, address) if shape else self._hold_clients(pin, address)
         self.pins.holders[pin] = handle
         if self.observer or self.heap.closed:
             self.touch(address)
+        return handle
+
+    def _hold_clients(self, pin: int, address: int) -> Any:
+        """A client's pool can be closed, and that misses a handle that is still being made."""
+        handle, record = PlainHandle._vm_make(self, address), records.Pin.from_address(pin)
+        with self.heap.lock:
+            self.pins.holders[pin] = handle
+            if not self.heap.space_at(record.object):
+                handle._vm_close()
+                record.object = 0
         return handle
 
     def touch(self, *addresses: int) -> None:
