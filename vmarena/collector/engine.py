@@ -1,7 +1,9 @@
 """The way in for whatever may collect: it takes the lock, and settles up once that is free."""
 
 import contextlib
+import os
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
@@ -9,7 +11,7 @@ from typing import Any, TypeVar
 from ..errors import CommitLimitError, ResourceError
 from ..interrupts import complete
 from .control import Control, State
-from .heap import Heap
+from .heap import Heap, open_heaps
 from .supply import supply
 
 T = TypeVar("T")
@@ -30,7 +32,7 @@ class Engine:
         self.after_work: list[Callable[[], object]] = []  # run under no lock
         # Follows each supply, given its context and whether it failed. True if it freed something.
         self.make_room: Callable[[int, bool], bool] = lambda context, has_failed: False
-        self._holds: dict[object, State] = {}
+        self._holds: dict[tuple[int, object], State] = {}  # each key begins with its thread
         self._state_before_holds = State.UNCLAMPED
 
     def run(self, work: Callable[..., T], *arguments: Any) -> T:
@@ -69,7 +71,7 @@ class Engine:
     @contextlib.contextmanager
     def holding(self, state: State) -> Iterator[None]:
         """Keep the arena at least this still, however such blocks overlap among threads."""
-        hold = object()
+        hold = threading.get_ident(), object()
 
         def begin() -> None:
             if not self._holds:
@@ -77,15 +79,9 @@ class Engine:
             self._holds[hold] = state
             self._enter_stillest(self.control.state, *self._holds.values())
 
-        def end() -> None:
-            if hold in self._holds:
-                others = [state for other, state in self._holds.items() if other is not hold]
-                self._enter_stillest(self._state_before_holds, *others)
-                del self._holds[hold]
-
         def let_go() -> None:
             if hold in self._holds and not self.heap.closed:
-                self.run(end)
+                self.run(self._end, hold)
 
         try:
             self.run(begin)
@@ -95,5 +91,27 @@ class Engine:
             complete(let_go)
             raise
 
+    def _end(self, hold: tuple[int, object]) -> None:
+        if hold in self._holds:
+            others = [state for other, state in self._holds.items() if other is not hold]
+            self._enter_stillest(self._state_before_holds, *others)
+            del self._holds[hold]
+
+    def end_other_threads_holds(self) -> None:
+        for hold in list(self._holds):
+            if hold[0] != threading.get_ident():
+                self._end(hold)
+
     def _enter_stillest(self, *states: State) -> None:
         self.control.enter(State(max(state.value for state in states)))
+
+
+def _after_fork_in_child() -> None:
+    """A thread that the child lacks would never leave its `with`."""
+    for heap in open_heaps():
+        if not heap.busy:
+            heap.exclusively(heap.owner._engine.end_other_threads_holds)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork_in_child)

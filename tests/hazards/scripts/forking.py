@@ -176,6 +176,28 @@ def a_scanner_or_finalizer_may_fork():
     collect_in_both()
 
 
+@case
+def a_child_is_not_held_still_by_a_thread_that_it_lacks():
+    arena, is_inside, may_leave = va.Arena(), threading.Event(), threading.Event()
+
+    def hold_still():
+        with arena.parked():
+            is_inside.set()
+            may_leave.wait()
+
+    def check(state):
+        assert arena.state is state
+
+    thread = start(hold_still, daemon=True)
+    is_inside.wait()
+    in_child(lambda: check(va.State.UNCLAMPED))
+    with arena.clamped():
+        in_child(lambda: check(va.State.CLAMPED))
+    check(va.State.PARKED)
+    may_leave.set()
+    thread.join()
+
+
 def use_an_arena(length):
     arena = inherited or va.Arena()
     head = make_list(arena, length)
