@@ -288,7 +288,8 @@ def test_closing_a_pool_gives_no_live_handle_the_pin_of_a_dead_one(arena, monkey
         kept.extend(arena.new(Link) for _ in range(600))
         return region.are_sealed_off(*arguments)
 
-    nodes, kept = Nodes(arena), []
+    nodes, kept = Nodes(arena), [arena.new(Link) for _ in range(2000)]
+    kept.clear()  # so that there are idle pins, and the latest to be let go is soon used again
     dropped_cycle(arena, node=arena.from_address(nodes.make(1)))
     nodes.point.close()
     monkeypatch.setattr(cycles, "are_sealed_off", close_the_pool_first)
