@@ -104,6 +104,8 @@ static mps_addr_t check_reference(mps_ss_t ss, mps_addr_t word) {
     place at = locate(check, word);
     if (!at.block || at.block->state == BLOCK_MANUAL)
         return word;
+    if (at.block->state == BLOCK_FREE && check->arena->has_dangling)
+        return word; /* it may be into a pool that has just been destroyed */
     char *base = NULL;
     if (is_automatic(at.block))
         base = check->rank == VMK_AMBIGUOUS ? enclosing(at, word)

@@ -11,7 +11,8 @@
 #include "support.h"
 
 enum { THREADS = 3, TOP_EDGES = 256, TOP_LEVEL = 3, KEPT = 64, WEAK_EDGES = 256, LOCKS = 61 };
-enum { AMC, AMS, AMS_AMBIGUOUS, AWL, AMCZ, LO, AWL_WEAK, POINTS };
+enum { FANS = 12, FAN_EDGES = 24000 };
+enum { AMC, AMS, AMS_AMBIGUOUS, AWL, AMCZ, LO, AWL_WEAK, POINTS, BRIEF = POINTS };
 enum { ORDINARY, HELD, RELEASED, FINALIZED };
 
 /* A word with this bit is no address, so the format's scanner passes over it. */
@@ -33,7 +34,7 @@ typedef struct worker {
     pthread_t thread;
     uint64_t random;
     mps_word_t next_identity;
-    mps_ap_t points[POINTS];
+    mps_ap_t points[POINTS + 1];
     cell *weak_table;
     cell *kept[KEPT], *kept_weakly[KEPT]; /* an exact root and a weak one */
     size_t registered, refusals;
@@ -41,10 +42,11 @@ typedef struct worker {
 
 static mps_arena_t arena;
 static mps_pool_t pools[POINTS];
-static edge top[TOP_EDGES];
+static edge top[TOP_EDGES + FANS];
 static pthread_mutex_t locks[LOCKS], message_lock = PTHREAD_MUTEX_INITIALIZER;
 static size_t operations, finalized, collections_open, minors_in_majors;
-static int is_limited;
+static mps_fmt_t format;
+static int is_limited, has_fans;
 
 static size_t below(worker *self, size_t limit) {
     self->random = self->random * 6364136223846793005u + 1442695040888963407u;
@@ -106,6 +108,11 @@ static void check_below(cell *object, size_t level) {
 /* A random edge, as deep as `*level` if the graph goes that far. */
 static place wander(worker *self, size_t *level) {
     place at = {NULL, below(self, TOP_EDGES)};
+    cell *fan = has_fans && *level == 0 && below(self, 2)
+                    ? load((place){NULL, TOP_EDGES + below(self, FANS)})
+                    : NULL;
+    if (fan)
+        return (place){fan, below(self, FAN_EDGES)};
     for (size_t reached = TOP_LEVEL; reached > *level; reached--) {
         cell *next = load(at);
         if (!next) {
@@ -231,6 +238,28 @@ static void read_messages(void) {
     pthread_mutex_unlock(&message_lock);
 }
 
+/* A fan overflows the collector's stacks, and nearly all that is made for it survives. A few make
+ * the heap big enough for two markers. */
+static void replace_fan(worker *self, size_t index) {
+    cell *fan = make_cell(self, below(self, 2) ? AMC : AMS, 1, FAN_EDGES);
+    for (size_t i = 0; i < FAN_EDGES; i++)
+        exchange((place){fan, i}, make_cell(self, AMC, 0, 1 + below(self, 5)));
+    cell *before = exchange((place){NULL, TOP_EDGES + index}, fan);
+    if (before)
+        check_below(before, 1);
+}
+
+/* It leaves garbage that refers to where its objects were. */
+static void use_a_pool_briefly(worker *self) {
+    mps_pool_t pool = make_pool(arena, below(self, 2) ? mps_class_amc() : mps_class_ams(), format);
+    OK(mps_ap_create_k(&self->points[BRIEF], pool, mps_args_none));
+    cell *holder = make_cell(self, below(self, 2) ? AMC : AMS, 1, 64);
+    for (size_t i = 0; holder && i < edge_count(holder); i++)
+        exchange((place){holder, i}, make_cell(self, BRIEF, 0, 1 + below(self, 5)));
+    mps_ap_destroy(self->points[BRIEF]);
+    mps_pool_destroy(pool);
+}
+
 static void disturb(worker *self) {
     size_t choice = below(self, 256);
     if (choice == 0) {
@@ -244,6 +273,10 @@ static void disturb(worker *self) {
         OK(vmarena_verify(arena));
     } else if (choice < 8) {
         OK(mps_arena_start_collect(arena));
+    } else if (choice >= 240) {
+        use_a_pool_briefly(self);
+    } else if (has_fans && choice >= 160) {
+        replace_fan(self, below(self, FANS));
     } else if (!mps_arena_step(arena, 1e-4, choice < 32 ? 1e6 : 0)) {
         mps_arena_release(arena); /* a step keeps another thread's clamp */
     }
@@ -253,6 +286,8 @@ static void disturb(worker *self) {
 static NOINLINE void operate(worker *self) {
     while (!(self->weak_table = make_cell(self, AWL_WEAK, 1, WEAK_EDGES)))
         mps_arena_release(arena);
+    for (size_t i = self->next_identity % THREADS; has_fans && i < FANS; i += THREADS)
+        replace_fan(self, i);
     for (size_t i = 0; i < operations; i++) {
         size_t choice = below(self, 256), level = below(self, 4) ? below(self, 2) : below(self, 4);
         if (choice < 128)
@@ -314,7 +349,7 @@ static void stress(size_t commit_limit) {
     mps_message_type_enable(arena, mps_message_type_finalization());
     mps_message_type_enable(arena, mps_message_type_gc_start());
     mps_message_type_enable(arena, mps_message_type_gc());
-    mps_fmt_t format = make_format(arena);
+    format = make_format(arena);
     pools[AMC] = make_pool(arena, mps_class_amc(), format);
     pools[AMS] = pools[AMS_AMBIGUOUS] = make_pool(arena, mps_class_ams(), format);
     pools[AWL] = pools[AWL_WEAK] = make_pool(arena, mps_class_awl(), format);
@@ -340,9 +375,9 @@ static void stress(size_t commit_limit) {
     OK(mps_arena_collect(arena));
     size_t in_use = mps_arena_committed(arena) - mps_arena_spare_committed(arena);
     CHECK(mps_arena_committed(arena) <= commit_limit);
-    for (size_t i = 0; i < TOP_EDGES; i++)
+    for (size_t i = 0; i < TOP_EDGES + FANS; i++)
         if (load((place){NULL, i}))
-            check_below(top[i].target, TOP_LEVEL);
+            check_below(top[i].target, i < TOP_EDGES ? TOP_LEVEL : 1);
     read_messages();
     CHECK(finalized == registered);
     mps_root_destroy(root);
@@ -354,6 +389,11 @@ static void stress(size_t commit_limit) {
 }
 
 CASE(rewiring) {
+    stress(SIZE_MAX);
+}
+
+CASE(rewiring_with_wide_objects) {
+    has_fans = 1;
     stress(SIZE_MAX);
 }
 
