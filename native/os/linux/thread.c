@@ -25,6 +25,12 @@ static bool page_is_mapped(uintptr_t page) {
     return syscall(SYS_msync, page, (size_t)1, MS_ASYNC) == 0;
 }
 
+/* Linux keeps a gap below the process's first stack, so no other reaches its top without one. */
+static bool is_on_first_stack(void) {
+    uintptr_t hot = page_below((uintptr_t)__builtin_frame_address(0)), top = getauxval(AT_RANDOM);
+    return hot < top && syscall(SYS_msync, hot, top - hot, MS_ASYNC) == 0;
+}
+
 static bool find_stack(linux_thread *thread) {
     os_range *stack = &thread->common.stack;
     bool is_main = syscall(SYS_gettid) == getpid();
@@ -38,7 +44,7 @@ static bool find_stack(linux_thread *thread) {
         /* Under an emulator, or after a fork by another thread, the main stack is of fixed size
          * and has a guard page. */
         thread->stack_grows = is_main && !page_is_mapped(page_below(stack->base));
-    } else if (is_main && os_forks == 0) {
+    } else if (is_main && (os_forks == 0 || is_on_first_stack())) {
         /* Without /proc: these bytes lie above the first frame. */
         stack->limit = getauxval(AT_RANDOM);
         thread->stack_grows = true;
