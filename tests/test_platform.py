@@ -3,14 +3,14 @@
 import ctypes
 import sys
 
+import psutil
 import pytest
-from support.programs import run
-from support.samples import Node
+from support.programs import run, run_python
+from support.samples import MIB, Node
+from support.scripts import posix_only
 
 import vmarena as va
 from vmarena.memory.system import system
-
-MIB = 1 << 20
 
 
 @pytest.mark.skipif(sys.platform == "linux", reason="on Linux it depends on the kernel and sandbox")
@@ -48,3 +48,28 @@ def test_pages_that_were_decommitted_come_back_empty_and_their_neighbours_keep_t
     system.commit(base + page, page)
     assert ctypes.string_at(base, 3 * page) == b"\1" * page + bytes(page) + b"\1" * page
     system.release(base, MIB)
+
+
+@posix_only
+def test_a_forked_child_that_cannot_read_proc_still_finds_its_stack():
+    run_python("""
+        import os, resource, vmarena as va
+
+        arena = va.Arena(tracker="none")
+        arena.collect()
+        if os.fork():
+            raise SystemExit(os.waitstatus_to_exitcode(os.wait()[1]))
+        resource.setrlimit(resource.RLIMIT_NOFILE, (0, 0))
+        with arena.thread_root():
+            arena.collect()
+    """)
+
+
+def test_an_absurd_array_reserves_nothing_where_the_size_of_swap_is_unknown(arena, monkeypatch):
+    def without_performance_counters():
+        raise RuntimeError("PdhAddEnglishCounterW failed")
+
+    monkeypatch.setattr(psutil, "swap_memory", without_performance_counters)
+    with pytest.raises(va.ResourceError, match="all the RAM and swap"):
+        arena.array(va.u8, 5 * psutil.virtual_memory().total)
+    assert arena.reserved < 64 * MIB

@@ -66,11 +66,11 @@ def is_beyond_machine(size: int) -> bool:
         return False
     import psutil
 
-    beyond_ram = size - psutil.virtual_memory().total
+    ram: int = psutil.virtual_memory().total
     try:
-        return beyond_ram > 0 and beyond_ram > psutil.swap_memory().total
-    except (OSError, RuntimeError):  # the system will not say
-        return False
+        return size > ram and size - ram > psutil.swap_memory().total
+    except (OSError, RuntimeError):  # Windows may not say; it grows its own swap to thrice the RAM
+        return size > 4 * ram
 
 
 def address_space_left() -> int | None:
