@@ -1,5 +1,8 @@
+import gc
+
 import pytest
 from hypothesis import HealthCheck, settings
+from support.programs import EMULATOR
 
 import vmarena as va
 
@@ -7,6 +10,12 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="module", autouse=EMULATOR == "qemu")
+def without_pytests_objects():
+    """Under QEMU each gc.collect() would spend most of a second on them."""
+    gc.freeze()
 
 
 @pytest.fixture

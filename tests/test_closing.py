@@ -5,6 +5,7 @@ import weakref
 import pytest
 from support.programs import run_python
 from support.samples import MIB, Node, chain, values
+from support.scripts import measures_resident_size
 
 import vmarena as va
 
@@ -135,6 +136,7 @@ def test_closing_under_other_threads_gives_them_only_closed_errors():
     """)
 
 
+@measures_resident_size
 def test_views_outlive_the_arena_and_keep_only_their_own_pages():
     run_alone("""
     import numpy
@@ -153,6 +155,7 @@ def test_views_outlive_the_arena_and_keep_only_their_own_pages():
     """)
 
 
+@measures_resident_size
 def test_a_dropped_arena_lasts_as_long_as_a_handle_and_no_longer():
     run_alone("""
     start = resident_mib()
@@ -186,6 +189,7 @@ def test_a_finalizer_may_use_an_arena_that_is_garbage_along_with_it():
     memory.clear()
 
 
+@measures_resident_size
 def test_a_view_that_a_finalizer_brings_back_stays_valid():
     run_alone("""
     class Owner:

@@ -4,6 +4,7 @@ import random
 import pytest
 from support.programs import run_python
 from support.samples import KIB, MIB, Node, collect, make_garbage
+from support.scripts import measures_resident_size
 
 import vmarena as va
 
@@ -167,6 +168,7 @@ def test_a_full_heap_is_mostly_live_data(size, garbage):
     assert live_share(max(8 * MIB, 64 * (size or 0)), size, garbage) >= 0.85
 
 
+@measures_resident_size
 def test_psutil_agrees_with_the_ledger():
     run_python("""
         import psutil, vmarena as va

@@ -5,6 +5,7 @@ import time
 import pytest
 from support.cycles import Link, Owner, dropped_cycle
 from support.programs import ROOT, built, run_python
+from support.scripts import measures_resident_size
 
 import vmarena as va
 from vmarena.objects import pressure
@@ -92,6 +93,7 @@ def test_ten_thousand_cycles_are_all_freed():  # pybind11#2761
 
 
 @pytest.mark.parametrize("form", ["bare", "wrapped", "cycle"])
+@measures_resident_size
 def test_tiny_objects_that_own_megabytes_keep_the_process_small(form):  # jpype#585
     code = """
         import sys

@@ -2,7 +2,8 @@
 
 import sys
 
-from support.programs import ROOT, run
+import pytest
+from support.programs import EMULATOR, ROOT, run
 
 PROGRAM = """
 from typing import assert_type
@@ -75,6 +76,7 @@ va.address(1)  # type: ignore[arg-type]
 """
 
 
+@pytest.mark.skipif(bool(EMULATOR), reason="mypy only reads the source, so once natively will do")
 def test_mypy_checks_new_and_the_fields_and_the_items(tmp_path):
     (tmp_path / "program.py").write_text(PROGRAM)
     options = ["--strict", "--follow-imports=silent", "--no-site-packages"]

@@ -22,16 +22,16 @@ STRICT = ["-Wall", "-Wextra", *["-Werror"] * bool(os.environ.get("CI"))]
 LIMITED_API = "-DPy_LIMITED_API=0x030B0000"
 
 needs_python_h = pytest.mark.skipif(
-    sys.platform == "win32" or not Path(PYTHON_INCLUDE, "Python.h").exists(),
-    reason="there is no Python.h, or no import library for this compiler",
+    not Path(PYTHON_INCLUDE, "Python.h").exists(), reason="there is no Python.h"
 )
 needs_native_tools = pytest.mark.skipif(
-    bool(EMULATOR), reason="an emulated system has no C++ compiler or build backend"
+    bool(EMULATOR) or sys.platform == "win32",
+    reason="this takes a POSIX system's own C++ compiler and build backends",
 )
 
 
 def compiler(variable="CC", default="cc"):
-    return shlex.split(os.environ.get(variable) or default)
+    return shlex.split(os.environ.get(variable) or default, posix=os.name != "nt")
 
 
 def built_once(tmp_path_factory, name, build):
@@ -59,9 +59,13 @@ def built_once(tmp_path_factory, name, build):
 def build_extension(source, folder, *flags):
     """One C file, as a module of the same name in `folder`."""
     extra = shlex.split(os.environ.get("CFLAGS", ""))
-    linking = ["-undefined", "dynamic_lookup"] if sys.platform == "darwin" else []
-    options = ["-O2", "-shared", "-fPIC", "-pthread", LIMITED_API, *STRICT, *extra, *linking]
-    run([*compiler(), *options, *flags, *INCLUDES, source, "-o", folder / f"{source.stem}.abi3.so"])
+    linking = {
+        "darwin": ["-undefined", "dynamic_lookup"],
+        "win32": ["-static", Path(sys.base_prefix, "python3.dll")],
+    }.get(sys.platform, [])
+    options = ["-O2", "-shared", "-fPIC", "-pthread", LIMITED_API, *STRICT, *extra]
+    module = folder / (source.stem + (".pyd" if sys.platform == "win32" else ".abi3.so"))
+    run([*compiler(), *options, *flags, *INCLUDES, source, *linking, "-o", module])
 
 
 def install_project(project, folder, optimisation="-O0"):

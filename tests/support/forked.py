@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from support.programs import EMULATOR, TIMEOUT, built, run_c
+from support.programs import TIMEOUT, built, run_c
 from vmarena.cli.run import open_program
 
 
@@ -28,7 +28,7 @@ def _server():
 
 
 def fork_c(name, case, *arguments, env=None, check=True):
-    if EMULATOR or sys.platform != "linux":
+    if sys.platform != "linux":
         return run_c(name, case, *arguments, env=env, check=check)
     command, server = [built(name), case, *map(str, arguments)], _server()
     try:

@@ -13,6 +13,9 @@ posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no 
 native_linux_only = pytest.mark.skipif(
     sys.platform != "linux" or bool(EMULATOR), reason="this takes a Linux kernel with no emulator"
 )
+measures_resident_size = pytest.mark.skipif(
+    EMULATOR == "qemu", reason="the resident size is QEMU's own, and counted in the host's pages"
+)
 
 
 def run_script(name, case, *arguments, env=None, **options):

@@ -1,0 +1,23 @@
+/* Windows's embeddable Python comes with no headers. With this in place of their own
+ * configuration, the host's serve for an extension that keeps to the limited API. */
+#ifndef Py_PYCONFIG_H
+#define Py_PYCONFIG_H
+
+#define MS_WINDOWS
+#define MS_WIN32
+#define MS_WIN64
+#define NT_THREADS
+#define Py_ENABLE_SHARED 1
+#define HAVE_DECLSPEC_DLL
+#define HAVE_ERRNO_H 1
+#define HAVE_STDDEF_H 1
+#define HAVE_SYS_TYPES_H 1
+#define HAVE_SSIZE_T 1
+#define SIZEOF_INT 4
+#define SIZEOF_LONG 4
+#define SIZEOF_LONG_LONG 8
+#define SIZEOF_SIZE_T 8
+#define SIZEOF_VOID_P 8
+#define SIZEOF_WCHAR_T 2
+
+#endif
