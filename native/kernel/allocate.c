@@ -178,9 +178,18 @@ static char *room_end(const vm_point *point) {
     return point->gap_count ? point->block->base + point->gaps[point->gap].limit : point->end;
 }
 
+/* At the limit. Minors of a tiny nursery thrash, but less than the full collections that would
+ * follow once it had run out of blocks. */
+static bool is_worth_emptying(vm_space *space, size_t size) {
+    vm_arena *arena = space->arena;
+    return arena->figures.young >= arena->plan.nursery_min ||
+           (arena->figures.young && is_born_young(space) && !has_blocks(arena, size));
+}
+
 /* Pause if the allowance is spent, and keep enough budget to copy the whole nursery. At the limit
- * that shrinks the nursery instead, down to a size below which minors would only thrash. */
-static size_t before_refill(vm_arena *arena, size_t size, const os_context *context) {
+ * that shrinks the nursery instead. */
+static size_t before_refill(vm_space *space, size_t size, const os_context *context) {
+    vm_arena *arena = space->arena;
     const vm_figures *figures = &arena->figures;
     const vm_plan *plan = &arena->plan;
     size_t to_copy = plan->may_flip ? smaller(figures->young, plan->nursery_max) : 0;
@@ -188,7 +197,7 @@ static size_t before_refill(vm_arena *arena, size_t size, const os_context *cont
     bool due = arena->since_minor > 0 &&
                arena->since_minor + (size > BLOCK_SIZE ? size : 0) >= arena->allowance;
     if (plan->may_flip && (due || major_is_behind(arena) ||
-                           (cramped && plan->at_limit && figures->young >= plan->nursery_min))) {
+                           (cramped && plan->at_limit && is_worth_emptying(space, size)))) {
         size_t need = pause_for_allocation(arena, context);
         if (need)
             return need;
@@ -218,7 +227,7 @@ size_t point_reserve(vm_point *point, size_t size, const os_context *context) {
         point->shared.init = init;
     } else {
         point_release(point);
-        size_t need = before_refill(arena, size, context);
+        size_t need = before_refill(space, size, context);
         if (need)
             return need;
         if (!take_buffer(point, size))

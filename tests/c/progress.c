@@ -117,3 +117,27 @@ CASE(a_full_arena_whose_root_function_fails_refuses_to_allocate) {
     churn(w.ap, 8 * MIB);
     world_close(&w);
 }
+
+/* Half of the arena is free, but nearly all of that is in gaps of a pool whose objects stay put. */
+CASE(a_few_free_blocks_are_reused_by_minors_and_not_by_full_collections) {
+    enum { SPARED = 3 * 1024 }; /* nodes: three blocks of them */
+    size_t count = 0, full = 0;
+    world_open(&w);
+    OK(mps_arena_commit_limit_set(w.arena, 16 * MIB));
+    mps_message_type_enable(w.arena, mps_message_type_gc_start());
+    annex sparse = annex_open(&w, mps_class_ams(), mps_rank_exact());
+    mps_arena_clamp(w.arena);
+    for (node *made; try_node(&made, sparse.ap, 2, 0) == MPS_RES_OK;) {
+        if (++count % 2) {
+            set_ref(&w, made, 0, w.roots[0]);
+            w.roots[0] = made;
+        }
+    }
+    for (size_t i = 0; i < SPARED / 2; i++)
+        w.roots[0] = w.roots[0]->refs[0];
+    world_collect(&w);
+    churn(w.ap, 4 * MIB);
+    for (mps_message_t message; mps_message_get(&message, w.arena, mps_message_type_gc_start());)
+        full += strstr(mps_message_gc_start_why(w.arena, message), "full collection") != NULL;
+    CHECK(mps_collections(w.arena) > 20 && full > 0 && full < 5);
+}
