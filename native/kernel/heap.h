@@ -8,9 +8,9 @@
  *             tracker will report.
  * HELD        An allocation point's owner may be writing anywhere in its buffer's tail, so its
  *             block is neither freed nor allocated from until the point lets go.
- * MARKED      While a major runs, a marked object that refers to an unmarked one is on a grey card,
- * or has been written since it was scanned, or the reference is on the mark stack. Writes become
- *             `rescan` cards at the next minor. Promoted objects start out unmarked.
+ * MARKED      Between a major's pauses, a marked object that refers to an unmarked one is on a grey
+ *             card, or has been written since it was scanned. Writes become `rescan` cards at the
+ *             next minor. Promoted objects start out unmarked.
  */
 #ifndef VMARENA_HEAP_H
 #define VMARENA_HEAP_H
