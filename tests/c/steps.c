@@ -5,6 +5,12 @@
 #include "canaries.h"
 #include "mpsacl.h"
 
+#ifdef _WIN32 /* MinGW's C library may not be Python's, and each has handlers of its own. */
+#include <windows.h>
+#define raise \
+    ((int (*)(int))(void (*)(void))GetProcAddress(GetModuleHandleA("ucrtbase.dll"), "raise"))
+#endif
+
 static size_t argument(int i) {
     return (size_t)strtoull(case_arguments[i], NULL, 10);
 }

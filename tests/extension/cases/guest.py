@@ -3,6 +3,7 @@
 import ctypes
 import gc
 import importlib.util
+import os
 import shutil
 import signal
 import tempfile
@@ -52,9 +53,9 @@ def a_point_that_only_the_gil_guards_survives_another_thread_in_its_slow_path():
 
 def two_extensions_collect_their_arenas_at_once_from_shared_threads():
     """gopy#370"""
-    with tempfile.TemporaryDirectory() as folder:
-        spec = importlib.util.spec_from_file_location("probe", shutil.copy(probe.__file__, folder))
-        other = importlib.util.module_from_spec(spec)
+    folder = tempfile.mkdtemp(dir=os.getcwd())  # Windows cannot remove a loaded library
+    spec = importlib.util.spec_from_file_location("probe", shutil.copy(probe.__file__, folder))
+    other = importlib.util.module_from_spec(spec)
     arenas, ready = [probe.open(None), other.open(None)], threading.Barrier(4)
     warnings.filterwarnings("ignore", ".*left it parked")  # by one thread, as others allocate
     probe.grow((0, 1000))
