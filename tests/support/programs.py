@@ -2,6 +2,7 @@
 test's failure."""
 
 import atexit
+import contextlib
 import functools
 import os
 import re
@@ -18,6 +19,7 @@ from vmarena.cli.run import build_program
 ROOT = Path(__file__).resolve().parents[2]
 C_SOURCES = ROOT / "tests" / "c"
 EMULATOR = os.environ.get("VMARENA_EMULATOR")  # "wine" or "qemu"
+KEPT_PROGRAMS = os.environ.get("VMARENA_TEST_PROGRAMS")  # a folder that several runs share
 TIMEOUT = 600 if EMULATOR else 120
 
 _RUNNER = (
@@ -47,13 +49,20 @@ def run_python(code, *arguments, **options):
 @functools.cache
 def built(name, *flags):
     """The shared library made from tests/c/<name>.c."""
-    folder = tempfile.mkdtemp(prefix="vmarena-test-")
+    kept = Path(KEPT_PROGRAMS, f"{name}.so") if KEPT_PROGRAMS and not flags else None
+    if kept and kept.exists():
+        return str(kept)
+    folder = tempfile.mkdtemp(prefix="vmarena-test-", dir=KEPT_PROGRAMS)
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     strict = ["-g", "-Wall", "-Wextra", *["-Werror"] * bool(os.environ.get("CI"))]
     extra = shlex.split(os.environ.get("CFLAGS", ""))
     extra += ["-static", "-pthread"] * (sys.platform == "win32")  # with no DLL to be found
     sources = [str(C_SOURCES / f"{name}.c")]
-    return build_program(sources, ["-I", str(C_SOURCES), *strict, *extra, *flags], folder)
+    program = build_program(sources, ["-I", str(C_SOURCES), *strict, *extra, *flags], folder)
+    if kept:
+        with contextlib.suppress(FileExistsError):
+            os.link(program, kept)
+    return program
 
 
 def run_c(name, case, *arguments, flags=(), **options):
