@@ -14,7 +14,7 @@ MIB = 1 << 20
 LEAST_NURSERY = 2 * MIB
 MOST_NURSERY = 16 * MIB
 LEAST_HEADROOM = 8 * MIB  # that the old space may grow between majors
-GROWTH = 0.75  # and the share of what was live, if that is more
+GROWTH = 1.0  # or this share of what was live, if that is more
 PACE = 6  # bytes marked for each byte allocated during a major
 MARKING_SPEED = 1e9  # bytes a second, until a major has been timed
 
