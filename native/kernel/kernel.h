@@ -114,6 +114,7 @@ void major_end(vm_arena *arena, size_t live);
 void major_forget_space(vm_arena *arena, vm_space *space);
 void major_begin_block(vm_arena *arena, vm_block *block);
 bool major_mark_roots(vm_arena *arena, const os_context *context);
+bool major_is_past_slicing(vm_arena *arena);
 bool major_has_work(const vm_arena *arena);
 void major_slice(vm_arena *arena, uint64_t deadline);
 bool major_advance(vm_arena *arena, uint64_t deadline, const os_context *context);

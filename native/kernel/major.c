@@ -150,7 +150,7 @@ static bool is_converging(vm_arena *arena) {
 /* A format scans an object in one call, at a few nanoseconds a word. If one that outlasts a slice
  * keeps being written, each attempt to finish overruns; then slicing is not worth its cost, unless
  * the rest of the heap is many times bigger. */
-static bool is_past_slicing(vm_arena *arena) {
+bool major_is_past_slicing(vm_arena *arena) {
     vm_block *block = arena->rewritten;
     if (!block || block->state != BLOCK_OLD || block->shape != SHAPE_RUN || block->position > 0)
         return false;
@@ -172,7 +172,7 @@ bool major_advance(vm_arena *arena, uint64_t deadline, const os_context *context
         if (!is_converging(arena))
             deadline = UINT64_MAX;
         sound = catch_up(marker, context);
-        if (is_past_slicing(arena))
+        if (major_is_past_slicing(arena))
             deadline = UINT64_MAX;
         done = sound && drain(marker, deadline);
     }

@@ -178,6 +178,12 @@ static void compact(vm_pause *pause) {
     pause_end(pause);
 }
 
+/* In a short slice a helper gains little, and the pause waits whenever either thread is put off. */
+static bool may_be_long(const vm_pause *pause) {
+    return pause->amount >= 20 * 1000 * 1000 || pause->arena->plan.stress ||
+           major_is_past_slicing(pause->arena);
+}
+
 static intptr_t perform(void *closure, const os_context *context) {
     vm_pause *pause = closure;
     vm_arena *arena = pause->arena;
@@ -193,8 +199,9 @@ static intptr_t perform(void *closure, const os_context *context) {
         action = NULL;
     dangling_clear_if_any(arena);
     vm_crew crew;
-    if (action == slice || action == run_to_end ||
-        (action == minor && marking && (!has_work || nursery_is_bypassed(arena))))
+    bool will_mark = action == slice ||
+                     (action == minor && marking && (!has_work || nursery_is_bypassed(arena)));
+    if (action == run_to_end || (will_mark && may_be_long(pause)))
         crew_hire(arena, &crew);
     pause->context = context;
     pause->is_slice = action == slice;
