@@ -37,12 +37,15 @@ void nursery_learn(vm_arena *arena, size_t condemned, size_t duration) {
     size_t most =
         larger(arena->plan.pause_time - arena->plan.pause_time / 4, 4 * (duration - copying));
     bool can_grow = size < arena->plan.nursery_max && copying <= most / 2;
+    /* Each minor interrupts the process's other threads, so the least size is only for short
+     * pauses. */
+    size_t usual = 2 * arena->plan.nursery_min;
     if (copying > most)
         nursery->size -= size / 4;
-    else if (work > condemned / 32 && can_grow)
+    else if ((work > condemned / 32 || size < usual) && can_grow)
         nursery->size *= 2;
-    else if (work < condemned / 512)
-        nursery->size -= size / 16;
+    else if (work < condemned / 512 && size > usual)
+        nursery->size = larger(size - size / 16, usual);
     if (!can_grow && work > condemned - survived)
         nursery->streak = smaller(3 * nursery->streak + 2, LONGEST_STREAK);
     else

@@ -113,7 +113,7 @@ CASE(collect_moves_old_objects_together_but_not_a_pinned_one) {
     world_close(&w);
 }
 
-CASE(survivors_fill_the_lines_that_a_major_freed) {
+CASE(survivors_fill_the_gaps_that_a_major_freed) {
     world_open(&w);
     size_t length = make_sparse_list();
     node *head = w.roots[0];
@@ -132,7 +132,7 @@ CASE(survivors_fill_the_lines_that_a_major_freed) {
     world_close(&w);
 }
 
-CASE(objects_that_never_move_are_born_in_freed_lines) {
+CASE(objects_that_never_move_are_born_in_gaps) {
     world_open(&w);
     annex fixed = annex_open(&w, mps_class_ams(), mps_rank_exact());
     w.ap = fixed.ap;
