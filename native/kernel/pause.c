@@ -148,6 +148,8 @@ static void run_to_end(vm_pause *pause) {
     if (afresh)
         major_start(arena, "The client asked for a full collection, or memory ran short.");
     empty_nursery(pause, !afresh || nursery_is_bypassed(arena));
+    if (afresh) /* which often marks a change in what the program does */
+        arena->nursery.credit = arena->nursery.streak = 0;
     tracking_lift_all(arena);
     if (inquiry)
         inquiry_hide_pins(arena, inquiry);
