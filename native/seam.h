@@ -310,6 +310,12 @@ typedef struct vm_object {
     vm_space *space;
 } vm_object;
 
+typedef struct vm_tally {
+    const void *layout;
+    vm_space *pool;
+    size_t objects, bytes;
+} vm_tally;
+
 /* A block that has objects, or a part of a point's stack. */
 typedef struct vm_region {
     char *base, *limit;
@@ -428,6 +434,7 @@ VMK_API vm_space *vmk_space_at(vm_arena *arena, void *base, void *limit);
 VMK_API void vmk_space_size(vm_space *space, size_t *total, size_t *used);
 VMK_API size_t vmk_list_regions(vm_arena *arena, vm_region *regions, size_t capacity);
 VMK_API size_t vmk_list_objects(vm_arena *arena, void *base, vm_object *objects);
+VMK_API size_t vmk_tally(vm_arena *arena, void *base, vm_tally *tallies);
 VMK_API size_t vmk_list_edges(vm_arena *arena, void *holder, vm_edge *edges, size_t capacity,
                               const os_context *context);
 VMK_API void vmk_walk(vm_arena *arena, vm_walk *walk);

@@ -188,3 +188,36 @@ def test_verify_with_no_address_space_left_is_a_resource_error(arena, monkeypatc
         patch.setattr(mmap, "mmap", refuse)
         arena.verify()
     assert caught.value.errno == errno.ENOMEM
+
+
+class Person(va.Struct):
+    follows: "va.List[Person | None]" = va.field(default_factory=list)
+    notes: "va.Dict[str, object]" = va.field(default_factory=dict)
+    ranks: "va.Dict[Person, va.u8]" = va.field(default_factory=dict)
+
+
+def test_the_census_counts_a_containers_contents_as_part_of_it(arena):
+    person = arena.new(Person, arena.list(Person | None, [None] * 100))
+    person.ranks[person] = 1
+    arena.collect()
+    rows = {row.type: (row.objects, row.bytes) for row in arena.census()}
+    assert rows.pop("Dict[Person, u8]")[0] == 1
+    assert rows == {
+        "List[Person | None]": (1, 856),
+        "Dict[str, object]": (1, 40),
+        "Person": (1, 32),
+    }
+    assert len(list(arena.walk())) == 4
+
+
+@pytest.mark.parametrize("length", [1, 50])
+def test_a_path_names_containers_and_the_places_in_them(arena, length):
+    first, second, third, last = (arena.new(Person) for _ in range(4))
+    first.follows += [None] * length + [second]
+    second.notes.update(other=(), friend=[third])
+    third.ranks[last] = 1
+    del second, third
+    path = arena.why_alive(last)
+    through = "['friend'] (through a Python list)"
+    assert path.links == (".follows", f"[{length}]", ".notes", through, ".ranks", ".keys()")
+    assert f"List[Person | None] at {va.address(first.follows):#x} [{length}]" in str(path)

@@ -64,7 +64,7 @@ def test_uses_point_down_and_make_no_cycle(uses_of):
 
 
 def test_each_file_declares_what_it_offers_in_its_own_header_or_in_a_seam():
-    seams = SOURCES["seam.h"] + SOURCES["python/seam.h"]
+    seams = "".join(text for name, text in SOURCES.items() if name.endswith("seam.h"))
     strays = [
         function
         for name, functions in EXPORTS.items()

@@ -157,8 +157,8 @@ def test_every_cold_function_has_its_python_function_and_no_other_exists():
 
 
 def test_every_hook_that_c_calls_exists_and_no_other():
-    sources = "".join(path.read_text() for path in (NATIVE / "python").glob("*.c"))
-    called = set(re.findall(r'(?:HOOK\(|hooks_of\()[^"]*"(\w+)"', sources))
+    sources = "".join(path.read_text() for path in (NATIVE / "python").glob("*.[ch]"))
+    called = set(re.findall(r'(?:HOOK\(|hooks_of\()[^";]*"(\w+)"', sources))
     assert called == {name for name, value in vars(hooks).items() if inspect.isfunction(value)}
 
 

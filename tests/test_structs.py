@@ -149,8 +149,8 @@ def test_defaults_fill_in_and_other_fields_are_required(arena):
     assert repr(arena.new(Sample, needed=2)) == "Sample(count=-3, needed=2.0, label='none')"
     with pytest.raises(TypeError, match=r"Sample\(\) missing .* 'needed'"):
         arena.new(Sample)
-    with pytest.raises(TypeError, match="positional"):
-        arena.new(Sample, 1, needed=2)
+    with pytest.raises(TypeError, match="takes 3 positional arguments but 4 were given"):
+        arena.new(Sample, 1, 2, "three", 4)
 
 
 def test_a_misspelt_field_is_an_error(arena):
@@ -327,7 +327,13 @@ class WithInit:
         ((), {"x": va.u8}, {"x": 256}, OverflowError, "the default of Bad.x"),
         ((), {"x": Node}, {"x": None}, TypeError, "default of Bad.x must be Node"),
         ((), {"x": object}, {"x": []}, ValueError, "shared by all"),
-        ((), {"x": object}, {"x": dataclasses.field()}, ValueError, "shared by all"),
+        ((), {"x": object}, {"x": dataclasses.field(default={})}, ValueError, "shared by all"),
+        ((), {"x": int}, {"x": dataclasses.field(init=False)}, TypeError, "cannot have init=False"),
+        ((), {"x": int}, {"x": va.field(default_factory=3)}, TypeError, "must be callable"),
+        ((), {"x": va.Dict[object, int]}, {}, TypeError, "keys cannot be object"),
+        ((), {"x": va.Dict[va.List[int], int]}, {}, TypeError, r"keys cannot be List\[int"),
+        ((), {"x": va.Dict[int]}, {}, TypeError, "needs a key's and a value's"),
+        ((), {"x": va.Unique[int]}, {}, TypeError, "must be of one Struct class"),
         ((), {"a b": int}, {}, TypeError, "cannot have a field called 'a b'"),
         ((), {"_vm_shape": int}, {}, TypeError, "cannot have a field called"),
         ((), {}, {"__del__": print}, TypeError, "use arena.finalize"),

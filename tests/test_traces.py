@@ -235,3 +235,14 @@ def test_a_change_of_the_telemetry_filter_that_is_cut_short_can_be_made_again(mo
         telemetry.control_filter(0b0011, 0b1001)
     assert telemetry.control_filter(0b0011, 0b1001) == 0b0110
     assert telemetry.control_filter(0, 0) == 0b1101
+
+
+def test_the_plot_names_the_types_that_take_the_memory(arena, tmp_path):
+    with arena.trace(tmp_path / "trace.json"):
+        index = arena.dict(str, va.List[va.u32], {"word": arena.list(va.u32, range(1 << 18))})
+        arena.collect()
+        index.clear()
+    arenas = read_trace(tmp_path / "trace.json")[0]
+    lines = plot.draw(arenas).axes[1].lines
+    assert [line.get_label() for line in lines] == ["List[u32]", "Dict[str, List[u32]]", "str"]
+    assert len(lines[0].get_ydata()) == 2 and 1 <= lines[0].get_ydata()[0] < 2

@@ -18,10 +18,15 @@ from .errors import ClosedError, CommitLimitError, Error, ResourceError, StateEr
 from .introspect import paths as _paths  # noqa: F401 (now, as a __del__ at exit could not)
 from .introspect.stats import Stats
 from .objects.arrays import Array
+from .objects.dicts import Dict
+from .objects.habits import Field, asdict, fields, replace
 from .objects.handles import Handle
 from .objects.kinds import Weak, f32, f64, i8, i16, i32, i64, u8, u16, u32, u64
+from .objects.lists import List
+from .objects.specifiers import field
 from .objects.store import address
 from .objects.structs import Struct
+from .objects.uniques import Unique
 from .objects.weak import WeakReference, weakref
 from .version import __version__
 
@@ -32,9 +37,12 @@ __all__ = [
     "ClientArena",
     "ClosedError",
     "CommitLimitError",
+    "Dict",
     "Error",
+    "Field",
     "Format",
     "Handle",
+    "List",
     "Mode",
     "Pool",
     "PoolClass",
@@ -47,19 +55,24 @@ __all__ = [
     "Stats",
     "Struct",
     "Tag",
+    "Unique",
     "Weak",
     "WeakReference",
     "__version__",
     "address",
+    "asdict",
     "c_header",
     "f32",
     "f64",
+    "field",
+    "fields",
     "get_cmake_dir",
     "get_include",
     "i8",
     "i16",
     "i32",
     "i64",
+    "replace",
     "u8",
     "u16",
     "u32",

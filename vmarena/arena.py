@@ -1,14 +1,16 @@
 """The facade."""
 
+import builtins
 import contextlib
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ParamSpec, Self, SupportsIndex, TypeVar, overload
 
 from . import checks, introspect
 from .assembly import Assembly, Memory
 from .checks import Size
 from .collector import roots, scanners
+from .collector.alarms import Alarm
 from .collector.control import State
 from .collector.roots import Mode, Rank, Root, Tag
 from .collector.scanners import ScanState
@@ -16,14 +18,20 @@ from .errors import StateError
 from .introspect import traces, walks
 from .introspect.verify import Reachable, verify
 from .memory.ledger import DEFAULT_SPARE_LIMIT
-from .objects.arrays import Array, new_array
+from .objects.arrays import Array, ArrayShape
+from .objects.dicts import Dict, DictShape
 from .objects.handles import Handle
+from .objects.lists import List
 from .objects.structs import Struct
+from .objects.uniques import Unique, UniqueShape
 
 P = ParamSpec("P")
 S = TypeVar("S", bound=Struct)
 H = TypeVar("H", bound=Handle)
 T = TypeVar("T")
+K = TypeVar("K")
+
+_Entries = Mapping[Any, Any] | Iterable[tuple[Any, Any]]
 
 DEFAULT_SIZE = 1 << 20
 DEFAULT_PAUSE_TIME = 0.005
@@ -73,10 +81,17 @@ class Arena(Assembly):
 
     # ---- Objects ----
 
-    if TYPE_CHECKING:  # it is native
+    if TYPE_CHECKING:  # they are native
 
         def new(self, cls: Callable[P, S], /, *args: P.args, **fields: P.kwargs) -> S:
-            """Make a Struct, with its fields given by name."""
+            """Make a Struct from its fields."""
+
+        @overload
+        def list(self, item: type[T], items: Iterable[Any] = (), /) -> List[T]: ...
+        @overload
+        def list(self, item: object, items: Iterable[Any] = (), /) -> List[Any]: ...
+        def list(self, item: Any, items: Iterable[Any] = (), /) -> List[Any]:
+            """Make a List with this type of item."""
 
     @overload
     def array(self, item: type[T], length: SupportsIndex | Iterable[Any], /) -> Array[T]: ...
@@ -84,8 +99,29 @@ class Arena(Assembly):
     def array(self, item: object, length: SupportsIndex | Iterable[Any], /) -> Array[Any]: ...
     def array(self, item: Any, length: SupportsIndex | Iterable[Any], /) -> Array[Any]:
         """Make an array of zeros or Nones; or, given items in place of a length, of those."""
-        array: Array[Any] = new_array(self._store, item, length)
+        shape = ArrayShape.admitted(self._store, (item,), "an array")
+        array: Array[Any] = shape.make(self._store, length)
         return array
+
+    @overload
+    def dict(self, key: type[K], value: type[T], items: _Entries = (), /) -> Dict[K, T]: ...
+    @overload
+    def dict(self, key: type[K], value: object, items: _Entries = (), /) -> Dict[K, Any]: ...
+    @overload
+    def dict(self, key: object, value: type[T], items: _Entries = (), /) -> Dict[Any, T]: ...
+    @overload
+    def dict(self, key: object, value: object, items: _Entries = (), /) -> Dict[Any, Any]: ...
+    def dict(self, key: Any, value: Any, items: _Entries = (), /) -> Dict[Any, Any]:
+        """Make a Dict with these types of key and value, from a mapping or from pairs."""
+        shape = DictShape.admitted(self._store, (key, value), "a dict")
+        made: Dict[Any, Any] = shape.make(self._store, items)
+        return made
+
+    def unique(self, cls: type[S], /) -> Unique[S]:
+        """Make an empty table of Structs, in which no two have the same fields."""
+        shape = UniqueShape.admitted(self._store, (cls,), "a unique table")
+        made: Unique[S] = shape.empty(self._store)
+        return made
 
     def from_address(self, address: int) -> Any:
         """A handle for the object at this address."""
@@ -148,6 +184,11 @@ class Arena(Assembly):
     @pause_time.setter
     def pause_time(self, seconds: float) -> None:
         self._change(self._control.set_pause_time, checks.amount(seconds, "pause_time"))
+
+    def on_low_memory(self, callback: Callable[[int], object], share: float = 0.8) -> Alarm:
+        """After each major that leaves more than this share of the commit limit live, and before
+        any CommitLimitError, call `callback` with the excess in bytes. Close the result to stop."""
+        return self._engine.alarms.add(callback, share)
 
     def stats(self) -> "introspect.stats.Stats":
         return introspect.stats.read_stats(self._heap)
@@ -271,7 +312,7 @@ class Arena(Assembly):
         """Trace the heap without the collector's help and count it. Raises if it is damaged."""
         return self._heap.exclusively(verify, self._heap, 0)
 
-    def census(self) -> list[walks.CensusRow]:
+    def census(self) -> builtins.list[walks.CensusRow]:
         """The objects that have not been collected, by type and pool, largest first."""
         return self._inspect(walks.census, self._store)
 

@@ -17,9 +17,11 @@ from .introspect import telemetry, traces, verify, walks
 from .kernel.library import kernel
 from .memory.chunks import Manner
 from .memory.ledger import Ledger
-from .objects import closing, deferring, native, structs
+from .objects import closing, deferring, native
 from .objects.foreign import Foreign
 from .objects.handles import Handle
+from .objects.lists import new_list
+from .objects.making import make_carefully
 from .objects.pressure import Pressure
 from .objects.store import Store, checked_handle, owner_of
 
@@ -72,7 +74,7 @@ class Assembly(Closable, _Host):
             self._store = Store(self)
             self._foreign = Foreign(self._store)
             self._pressure = Pressure(self._store, self._foreign)
-            self._engine.after_work.append(self._foreign.deliver)
+            self._engine.after_work.insert(0, self._foreign.deliver)
             self._control.check = lambda context: verify.verify(heap, context)
             heap.open()
             self._store.open()
@@ -97,6 +99,7 @@ class Assembly(Closable, _Host):
                 self._heap.exclusively(work)
         if self._heap.closed:  # finalizers do not run, as in the Memory Pool System
             kernel.release_entries(id(self))
+            self._engine.alarms.every.clear()
 
     def __del__(self, is_ending: list[bool] = deferring.is_ending) -> None:
         if not is_ending[0] and hasattr(self, "_heap") and not self._heap.closed:
@@ -104,7 +107,10 @@ class Assembly(Closable, _Host):
 
     def _new_carefully(self, cls: Any, /, *arguments: Any, **fields: Any) -> Any:
         """What the native `new` does not take for the usual case."""
-        return structs.new_carefully(self._store, cls, arguments, fields)
+        return make_carefully(self._store, cls, arguments, fields)
+
+    def _list_carefully(self, item: Any, items: Any = (), /) -> Any:
+        return new_list(self._store, item, items)
 
     def _own(self, handle: Handle) -> Handle:
         self._heap.check_open()

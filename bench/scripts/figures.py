@@ -1,8 +1,10 @@
 """What the scripts share: their arguments, their measurements and the line of figures."""
 
 import argparse
+import contextlib
 import gc
 import sys
+import time
 import timeit
 from pathlib import Path
 from statistics import median
@@ -30,6 +32,20 @@ def peak_resident_bytes():
     # On Linux ru_maxrss survives exec, so it could be the parent's peak.
     status = Path("/proc/self/status").read_text()
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024
+
+
+def resident_bytes():
+    return psutil.Process().memory_info().rss
+
+
+def measure_program(program):
+    """Its memory is the most that it added to the RSS. On Linux, any earlier peak is forgotten."""
+    with contextlib.suppress(OSError):
+        Path("/proc/self/clear_refs").write_text("5")
+    before, started = resident_bytes(), time.perf_counter()
+    checksum = program()
+    seconds = time.perf_counter() - started
+    print_figures(checksum, seconds=seconds, memory=peak_resident_bytes() - before)
 
 
 def time_statement(statement, repetitions, names):

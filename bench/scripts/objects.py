@@ -7,8 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import psutil
-from figures import parse_heap_and_scale, print_figures, time_statement
+from figures import parse_heap_and_scale, print_figures, resident_bytes, time_statement
 
 import vmarena as va
 
@@ -56,10 +55,6 @@ def make_tree(make, first, count):
 
 def sum_tree(node):
     return 0 if node is None else node.value + sum_tree(node.left) + 2 * sum_tree(node.right)
-
-
-def resident_bytes() -> int:
-    return psutil.Process().memory_info().rss
 
 
 def hold_every_node(root: Any, count: int) -> float:

@@ -103,6 +103,27 @@ size_t vmk_list_objects(vm_arena *arena, void *base, vm_object *objects) {
     return count;
 }
 
+/* The same objects, counted by layout. Those of a client's format have none. */
+size_t vmk_tally(vm_arena *arena, void *base, vm_tally *tallies) {
+    uint64_t starts[BITMAP_WORDS];
+    vm_space *space = copy_starts(arena, base, starts);
+    size_t count = 0;
+    char *at;
+    if (space) {
+        FOR_EACH_OBJECT (at, starts, base, space) {
+            const void *layout = space->flags & VMK_STRUCTS ? *(void **)at : NULL;
+            vm_tally *tally = tallies;
+            while (tally < tallies + count && tally->layout != layout)
+                tally++;
+            if (tally == tallies + count)
+                tallies[count++] = (vm_tally){layout, space->pool, 0, 0};
+            tally->objects++;
+            tally->bytes += (size_t)((char *)space->skip(at) - at);
+        }
+    }
+    return count;
+}
+
 static inline mps_res_t step(const vm_walk *walk, mps_ss_t ss, const vm_space *space,
                              char *object) {
     if (walk->kind == VMK_WALK_SCAN)

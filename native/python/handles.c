@@ -21,8 +21,21 @@ void *handle_refuse(void *self) {
     return HOOK(self, "refuse_use", "(O)", self);
 }
 
-bool ask_host(vm_arena *arena, size_t need, size_t rank, size_t size) {
-    return succeeded(HOOK(arena->host, "supply", "(Onnn)", arena->host, need, rank, size));
+mps_res_t ask_host(vm_arena *arena, size_t need, size_t rank, size_t size) {
+    void *host = arena->host;
+    return succeeded(HOOK(host, "supply", "(Onnn)", host, need, rank, size)) ? MPS_RES_OK
+                                                                             : MPS_RES_FAIL;
+}
+
+mps_res_t ask_to_discard(vm_arena *arena, void *base, size_t size) {
+    void *host = arena->host;
+    return succeeded(HOOK(host, "discard", "(Onn)", host, base, size)) ? MPS_RES_OK : MPS_RES_FAIL;
+}
+
+void *access_raise(const vm_access *access) {
+    if (access->is_closed)
+        return handle_refuse((char *)access->gone - py.header_size);
+    return py.error_occurred() ? NULL : py.no_memory();
 }
 
 /* ---- From an address ---- */
@@ -186,8 +199,7 @@ static void *describe(void *self) {
     return HOOK(self, "describe", "(O)", self);
 }
 
-static const method_spec methods[] = {
-    {"__reduce_ex__", (void (*)(void))refuse_pickle, CALL_ONE, NULL}, {0}};
+static const method_spec methods[] = {METHOD("__reduce_ex__", refuse_pickle, CALL_ONE, NULL), {0}};
 
 const type_slot handle_slots[] = {
     {SLOT_DOC,

@@ -7,13 +7,17 @@
 #pragma once
 
 #include "control/refill.h"
+#include "objects/access.h"
 #include "python/interpreter.h"
-#include "trace/pins.h"
 
 extern const type_slot handle_slots[];
 
 static inline vm_handle *handle_in(void *self) {
     return body_of(self);
+}
+
+static inline vm_arena *arena_of(void *self) {
+    return handle_in(self)->pin.lane->arena;
 }
 
 /* Under the lane. */
@@ -54,8 +58,29 @@ void handle_pay(vm_lane *lane, void *next_type);
 /* Have Python raise the error for a handle that has no object, or not the right kind. */
 void *handle_refuse(void *self);
 
-/* Have Python do what an allocation needs. `rank` is 0 for a watch. False if that raised. */
-bool ask_host(vm_arena *arena, size_t need, size_t rank, size_t size);
+/* Have Python do what an allocation needs. `rank` is 0 for a watch. A failure has raised. */
+mps_res_t ask_host(vm_arena *arena, size_t need, size_t rank, size_t size);
+mps_res_t ask_to_discard(vm_arena *arena, void *base, size_t size);
+
+/* The handle has, or has had, an object. */
+static inline vm_access access_for(void *self) {
+    const vm_handle *handle = handle_in(self);
+    return (vm_access){.lane = lane_of(arena_of(self), handle->shape, handle->pin.object),
+                       .shape = handle->shape,
+                       .object = handle->pin.object,
+                       .pin = &handle->pin,
+                       .supply = ask_host,
+                       .discard = ask_to_discard};
+}
+
+/* False, with an exception, unless the handle's object has a form from `least` to `most`. */
+static inline bool has_form(void *self, size_t least, size_t most) {
+    const vm_shape *shape = handle_in(self)->shape;
+    return LIKELY(shape && shape->form - least <= most - least) || succeeded(handle_refuse(self));
+}
+
+/* Set the exception for an access that has failed, and return NULL. */
+void *access_raise(const vm_access *access);
 
 /* Room for an object, with the lane locked by `lock`; or NULL with an exception. */
 static inline void *reserve(vm_lane *lane, void (*lock)(vm_lane *), size_t rank, size_t size) {
@@ -64,7 +89,7 @@ static inline void *reserve(vm_lane *lane, void (*lock)(vm_lane *), size_t rank,
         char *object = lane_reserve(lane, rank, size);
         if (LIKELY(object) || (object = lane_refill(lane, rank, size, &need)))
             return object;
-        if (!ask_host(lane->arena, need, rank, size))
+        if (ask_host(lane->arena, need, rank, size) != MPS_RES_OK)
             return NULL;
     }
 }

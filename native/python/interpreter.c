@@ -14,3 +14,11 @@ void vmk_adopt_api(const vm_api *api) {
     if (memcmp(&py, api, sizeof py))
         py = *api;
 }
+
+void *call_carefully(void *self, const char *method, void *const *arguments, ptrdiff_t count,
+                     void *names) {
+    void *bound = py.get_attribute(self, method);
+    void *result = bound ? py.call_vector(bound, arguments, (size_t)count, names) : NULL;
+    discard(bound);
+    return result;
+}

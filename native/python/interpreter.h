@@ -11,6 +11,7 @@ enum {
     SLOT_SET_ITEM = 3,
     SLOT_MAPPING_LENGTH = 4,
     SLOT_GET_ITEM = 5,
+    SLOT_CONTAINS = 41,
     SLOT_SEQUENCE_LENGTH = 45,
     SLOT_ALLOC = 47,
     SLOT_BASE = 48,
@@ -30,7 +31,7 @@ enum {
     SLOT_FINALIZE = 80
 };
 enum { TYPE_NO_NEW = 1 << 7, TYPE_IMMUTABLE = 1 << 8, TYPE_BASE = 1 << 10, TYPE_GC = 1 << 14 };
-enum { CALL_KEYWORDS = 2, CALL_ONE = 8, CALL_VECTOR = 128 };
+enum { CALL_KEYWORDS = 2, CALL_NONE = 4, CALL_ONE = 8, CALL_VECTOR = 128 };
 
 /* PyType_Slot and PyMethodDef */
 typedef struct type_slot {
@@ -49,6 +50,8 @@ typedef struct method_spec {
     int flags;
     const char *doc;
 } method_spec;
+
+#define METHOD(name, function, flags, doc) {name, (void (*)(void))(function), flags, doc}
 
 typedef int visitor(void *object, void *closure);
 
@@ -110,6 +113,10 @@ void *hooks_of(void *type);
 
 /* Leave something unusual to Python. The arguments begin with a format for Py_BuildValue. */
 #define HOOK(self, name, ...) py.call_method(hooks_of(type_of(self)), name, __VA_ARGS__)
+
+/* Leave a whole call to this method, which Python defines. */
+void *call_carefully(void *self, const char *method, void *const *arguments, ptrdiff_t count,
+                     void *names);
 
 static inline vm_host *host_of(const vm_arena *arena) {
     return body_of(arena->host);

@@ -87,14 +87,14 @@ void vmk_end_inquiry(vm_arena *arena) {
 
 /* ---- The type ---- */
 
-static vm_arena *arena_of(const vm_mirror *mirror) {
+static vm_arena *arena_behind(const vm_mirror *mirror) {
     return ((vm_host *)body_of(mirror->host))->arena;
 }
 
 static int traverse(void *self, visitor *visit, void *closure) {
     vm_mirror *mirror = body_of(self);
     vm_node *node = mirror->node;
-    vm_inquiry *inquiry = node ? arena_of(mirror)->inquiry : NULL;
+    vm_inquiry *inquiry = node ? arena_behind(mirror)->inquiry : NULL;
     VISIT(type_of(self));
     if (!inquiry || inquiry->stage == VMK_SURVEYING)
         return 0;
@@ -109,7 +109,7 @@ static int traverse(void *self, visitor *visit, void *closure) {
 /* Python calls this once at most. A mirror that dies too late for the kernel to confirm is kept. */
 static void finalize(void *self) {
     vm_mirror *mirror = body_of(self);
-    vm_arena *arena = mirror->host ? arena_of(mirror) : NULL;
+    vm_arena *arena = mirror->host ? arena_behind(mirror) : NULL;
     if (!arena)
         return;
     os_lock_acquire(&arena->lock);
@@ -120,7 +120,7 @@ static void finalize(void *self) {
 
 static int clear(void *self) {
     vm_mirror *mirror = body_of(self);
-    vm_arena *arena = arena_of(mirror);
+    vm_arena *arena = arena_behind(mirror);
     lock_everything(arena);
     vm_entry *entry = mirror->node ? (vm_entry *)mirror->node->token : NULL;
     void *payload = entry ? entry_take(host_of(arena), entry) : NULL;

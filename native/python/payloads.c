@@ -86,10 +86,14 @@ void *box_new(vm_lane *lane, void *payload) {
     return NULL;
 }
 
-void *box_open(vm_lane *lane, void *box) {
-    void *payload = box ? ((vm_entry **)box)[1]->object : NULL;
-    inquiry_touch(lane->arena, box);
-    payload = retain(payload ? payload : py.none);
+void *box_payload(vm_arena *arena, void *box) {
+    void *payload = ((vm_entry **)box)[1]->object;
+    inquiry_touch(arena, box);
+    return retain(payload ? payload : py.none);
+}
+
+static void *box_open(vm_lane *lane, void *box) {
+    void *payload = box_payload(lane->arena, box);
     lane_unlock(lane);
     return payload;
 }

@@ -18,8 +18,8 @@ typedef struct vm_entry {
 /* A new box, with the lane and the arena locked; or NULL with an exception. */
 void *box_new(vm_lane *lane, void *payload);
 
-/* The payload in a box, or None for NULL. Unlocks the lane. */
-void *box_open(vm_lane *lane, void *box);
+/* Under a lane: a new reference to the payload in a box, which is not NULL. */
+void *box_payload(vm_arena *arena, void *box);
 
 /* The payload of what C says is a box; or NULL, with no exception, if it is none. */
 void *payload_held(vm_arena *arena, mps_addr_t box);

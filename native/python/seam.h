@@ -6,12 +6,12 @@
  */
 #pragma once
 
-#include "../seam.h"
+#include "objects/seam.h"
 
 /* The same for every interpreter in the process. vmarena/kernel/interpreter.py has the names. */
 typedef struct vm_api {
     size_t header_size, type_offset;
-    void *none, *yes, *no, *not_implemented, *exception;
+    void *none, *yes, *no, *not_implemented, *exception, *key_error;
     void *int_type, *float_type, *str_type, *bytes_type, *memoryview_type;
     void (*incref)(void *object);
     void (*decref)(void *object);
@@ -35,6 +35,7 @@ typedef struct vm_api {
     double (*as_double)(void *object);
     const char *(*as_utf8)(void *object, ptrdiff_t *length);
     int (*as_bytes)(void *object, const char **text, ptrdiff_t *length);
+    void *(*tuple_pack)(ptrdiff_t count, ...);
     ptrdiff_t (*tuple_size)(void *tuple);
     void *(*tuple_item)(void *tuple, ptrdiff_t i);
     ptrdiff_t (*list_size)(void *list);
@@ -43,6 +44,7 @@ typedef struct vm_api {
     void *(*dict_item)(void *dict, void *key);
     void *(*error_occurred)(void);
     int (*error_matches)(void *type);
+    void (*error_set)(void *type, void *value);
     void (*error_clear)(void);
     void *(*no_memory)(void);
     void (*error_fetch)(void **type, void **value, void **traceback);
@@ -84,20 +86,11 @@ typedef struct vm_call {
 /* What a worker leaves for Python to do. */
 enum { VMK_APPEAL_REVIEW = 1, VMK_APPEAL_COLLECTED = 2, VMK_APPEAL_SHORTAGE = 4 };
 
-enum { VMK_HANDLE, VMK_STRUCT, VMK_ARRAY, VMK_ITERATOR, VMK_HOST, VMK_MIRROR }; /* types */
+/* The native types, beside that of each form. */
+enum { VMK_ITERATOR = VMK_UNIQUE + 1, VMK_HOST, VMK_MIRROR };
 
-/* What a field holds. From VMK_REFERENCE on it is stored as a reference. */
-enum {
-    VMK_SIGNED,
-    VMK_UNSIGNED,
-    VMK_FLOAT,
-    VMK_BOOL,
-    VMK_REFERENCE,
-    VMK_WEAKLY,
-    VMK_STR,
-    VMK_BYTES,
-    VMK_PAYLOAD
-};
+/* What an iterator gives. A list's items are its keys. */
+enum { VMK_KEYS = 1, VMK_VALUES = 2, VMK_BACKWARDS = 4 };
 
 /* PyType_Spec */
 typedef struct vm_spec {
@@ -106,42 +99,6 @@ typedef struct vm_spec {
     unsigned flags;
     const struct type_slot *slots;
 } vm_spec;
-
-/* PyGetSetDef */
-typedef struct vm_getset {
-    const char *name;
-    void *(*get)(void *self, void *closure);
-    int (*set)(void *self, void *value, void *closure);
-    const char *doc;
-    void *closure;
-} vm_getset;
-
-/* A Struct's field, or any one of an array's items. */
-typedef struct vm_field {
-    vm_getset getset;
-    const struct vm_shape *owner;
-    void *name;     /* interned */
-    void *fallback; /* its default, or NULL */
-    void *place;    /* what Python needs in order to convert a value, or to refuse it */
-    size_t kind, offset, size, is_optional;
-    const struct vm_shape *part; /* of the text, cell or box that it refers to */
-    /* What a reference may be to: instances of these classes, and arrays of these shapes. */
-    void *const *classes;
-    size_t class_count;
-    const struct vm_shape *const *arrays;
-    size_t array_count;
-    void
-        *client_type; /* for a handle to an object of a client's format; NULL if none may be here */
-} vm_field;
-
-typedef struct vm_shape {
-    vm_layout layout;
-    void *type;                  /* of its handles */
-    const struct vm_shape *base; /* whose fields it begins with */
-    size_t is_struct;
-    const vm_field *fields; /* an array has one */
-    size_t field_count;
-} vm_shape;
 
 /* What follows the header of a handle. It trusts `shape` and never its class, which can change. */
 typedef struct vm_handle {
@@ -154,7 +111,7 @@ typedef struct vm_host {
     vm_arena *arena;
     void *memory;  /* in which the arena lies */
     void *anchors; /* for each lane, a tuple that holds the host */
-    void *shapes;  /* a dict from each Struct that has been admitted to its shape's address */
+    void *shapes;  /* a dict of admitted shapes' addresses: by Struct, or by the id of a list's T */
     /* Borrowed from the module of hooks, which the host's class keeps. */
     void *handle_type, *iterator_type, *mirror_type, *size_of;
     const vm_shape *box;
@@ -186,8 +143,18 @@ VMK_API void *vmk_owner(vm_arena *arena, void *handle);
 VMK_API void vmk_describe(vm_field *field);
 VMK_API void *vmk_find(void *type, vm_arena *arena, mps_addr_t object);
 VMK_API mps_addr_t vmk_unwrap(vm_arena *arena, const void *layout, void *handle);
-VMK_API void *vmk_new_struct(vm_arena *arena, const vm_shape *shape, void *values);
-VMK_API void *vmk_new_array(vm_arena *arena, const vm_shape *shape, size_t length);
+VMK_API void *vmk_new_struct(vm_arena *arena, const vm_shape *shape, void *values, void *unique);
+
+/* ---- Containers. Those in one call have one shape, and no other thread has any but `self`. ----
+ */
+VMK_API void *vmk_new_container(vm_arena *arena, const vm_shape *shape, size_t length,
+                                const void *numbers);
+VMK_API void *vmk_iterate(void *self, size_t what);
+VMK_API void *vmk_splice(void *self, size_t start, size_t stop, void *source, const void *numbers,
+                         size_t count, void *expected);
+VMK_API void *vmk_copy_slice(void *self, size_t start, size_t stop, void *empty);
+VMK_API void *vmk_storage(void *self, size_t *address, size_t *length);
+VMK_API void *vmk_merge(void *self, void *target, void *source);
 
 /* ---- Payloads and finalizers ---- */
 VMK_API size_t vmk_hold(vm_arena *arena, void *payload, mps_addr_t *box);

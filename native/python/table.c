@@ -4,6 +4,7 @@
 #include "python/allocation.h"
 #include "python/asking.h"
 #include "python/calls.h"
+#include "python/clients.h"
 #include "python/handles.h"
 #include "python/payloads.h"
 #include "python/steward.h"
@@ -176,7 +177,8 @@ void vmk_connect(const vm_python *connection) {
     .message_peek = vm_message_peek, .message_get = vm_message_get,                               \
     .message_discard = vm_message_discard, .detach = register_detach, .handle_type = handle_type, \
     .reporting = &reporting, .ap_commit = ap_commit, .frame_push = ap_push_frame,                 \
-    .frame_pop = ap_pop_frame, .busy = busy, .postmortem = postmortem, .now = vm_clock
+    .frame_pop = ap_pop_frame, .busy = busy, .postmortem = postmortem, .now = vm_clock,           \
+    .container = client_container
 
 const vmarena_table_s *vmk_table(void) {
     static const vmarena_table_s reporting = {

@@ -1,8 +1,9 @@
 /* The specifications from which Python makes the native types, and the base of Arena. */
 #include "control/lifetime.h"
-#include "python/arrays.h"
-#include "python/handles.h"
+#include "python/containers.h"
+#include "python/mappings.h"
 #include "python/mirrors.h"
+#include "python/sequences.h"
 #include "python/structs.h"
 
 /* ---- The host ---- */
@@ -91,8 +92,10 @@ static void dealloc(void *self) {
 }
 
 static const method_spec host_methods[] = {
-    {"new", (void (*)(void))struct_new, CALL_VECTOR | CALL_KEYWORDS,
-     "new($self, cls, /, *args, **fields)\n--\n\nMake a Struct, with its fields given by name."},
+    METHOD("new", struct_new, CALL_VECTOR | CALL_KEYWORDS,
+           "new($self, cls, /, *args, **fields)\n--\n\nMake a Struct from its fields."),
+    METHOD("list", list_new, CALL_VECTOR,
+           "list($self, item, items=(), /)\n--\n\nMake a List with this type of item."),
     {0}};
 
 static const type_slot host_slots[] = {{SLOT_TRAVERSE, FUNCTION(traverse)},
@@ -110,7 +113,10 @@ const vm_spec *vmk_type_spec(size_t type) {
         {"vmarena.Handle", sizeof(vm_handle), 0, BASE | TYPE_GC, handle_slots},
         {"vmarena._StructBase", sizeof(vm_handle), 0, BASE, struct_slots},
         {"vmarena._ArrayBase", sizeof(vm_handle), 0, BASE, array_slots},
-        {"vmarena._ArrayIterator", sizeof(vm_iterator), 0, FINAL | TYPE_GC, iterator_slots},
+        {"vmarena._ListBase", sizeof(vm_handle), 0, BASE, list_slots},
+        {"vmarena._DictBase", sizeof(vm_handle), 0, BASE, dict_slots},
+        {"vmarena._UniqueBase", sizeof(vm_handle), 0, BASE, unique_slots},
+        {"vmarena._Iterator", sizeof(vm_iterator), 0, FINAL | TYPE_GC, iterator_slots},
         {"vmarena._Host", sizeof(vm_host), 0, BASE | TYPE_GC, host_slots},
         {"vmarena._Mirror", sizeof(vm_mirror), 0, FINAL | TYPE_GC, mirror_slots}};
     return &specs[type];

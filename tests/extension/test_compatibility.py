@@ -38,7 +38,8 @@ def test_layouts_signatures_and_numbers_are_as_released():
         f"__builtin_types_compatible_p(__typeof__({name}), {type})"
         for name, type in frozen("type").items()
     ]
-    source = "".join(f"#include <{name}.h>\n" for name in ("vmarena_structs", "mpscamc", "mpscawl"))
+    headers = "vmarena_containers", "mpscamc", "mpscawl"
+    source = "".join(f"#include <{name}.h>\n" for name in headers)
     source += "#define TABLE ((vmarena_table_s *)0)\n"
     source += "".join(f'_Static_assert({check}, "{check}");\n' for check in checks)
     run([*compiler(), "-fsyntax-only", *INCLUDES, "-x", "c", "-"], input=source)

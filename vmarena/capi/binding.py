@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 from ..collector.points import AllocationPoint
 from ..collector.roots import Rank
 from ..kernel.constants import EXACT, LEAF, WEAK
-from ..kernel.library import kernel
-from ..objects.arrays import shape_for_items
+from ..objects.arrays import ArrayShape
 from ..objects.handles import ARRAY_HEADER, WORD, Handle, word_at
 from ..objects.kinds import Referent, Scalar
 from ..objects.layout import StructShape
@@ -57,9 +56,8 @@ def _checked_shape(entry: TypeEntry, known: dict[str, Declaration]) -> Shape:
 def _referent(store: Store, kind: Referent, value: Any, what: str) -> list[Handle]:
     """A handle for what a field with this value refers to, unless that is null."""
     kind.convert(value, what, store.heap.owner)
-    store.admit(shape := shape_for_items(kind))
-    holder = kernel.new_array(store.heap.address, shape.address, 1)
-    holder[0] = value
+    store.admit(shape := ArrayShape.of_kinds(kind))
+    holder = shape.make(store, [value])
     while True:
         flips, slot = store.heap.figures().flips, unwrapped(holder) + ARRAY_HEADER
         target = store.find(store.heap.reading(word_at, slot))
@@ -71,7 +69,7 @@ def _image(store: Store, shape: Shape, defaults: list[Handle]) -> bytes:
     if not isinstance(shape, StructShape):
         return struct.pack("=Q", shape.address)
     image = bytearray(struct.pack("=Q", shape.address).ljust(shape.layout.size, b"\0"))
-    for name, kind, offset, default in shape.fields.values():
+    for name, kind, offset, _, default, *_ in shape.fields.values():
         if default is REQUIRED:
             continue
         if isinstance(kind, Scalar):
@@ -91,6 +89,8 @@ def bind(arena: int, points: int, entries: int, count: int, classes: Any) -> Non
     shapes = [_checked_shape(entry, known) for entry in types]
     for shape in shapes:
         store.admit(shape)
+        for needed in shape.with_all_needs().values():  # which C may make with no GIL
+            store.pool_for(needed.layout.rank)
     pools = {shape.layout.rank: store.pool_for(shape.layout.rank) for shape in shapes}
     defaults: list[Handle] = []
     for entry, shape in zip(types, shapes, strict=True):

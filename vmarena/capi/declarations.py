@@ -7,11 +7,12 @@ import typing
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from ..objects.arrays import Array, ArrayShape, array_shape
-from ..objects.kinds import CELL, ArrayOf, Kind, Reference, Scalar, Text, WeakReferent
+from ..objects.arrays import ArrayShape
+from ..objects.containers import ContainerShape
+from ..objects.kinds import CELL, ContainerOf, Kind, Reference, Scalar, Text, WeakReferent
 from ..objects.layout import StructShape
 from ..objects.shapes import TEXT_SHAPES, Shape
-from ..objects.structs import Struct, shape_of
+from ..objects.structs import is_struct_class, shape_of
 
 _SCALAR_NAMES = ("i8", "i16", "i32", "i64", "u8", "u16", "u32", "u64", "f32", "f64", "bool")
 _SCALARS = dict(zip("bhiqBHIQfd?", _SCALAR_NAMES, strict=True))
@@ -23,14 +24,25 @@ class Declaration(NamedTuple):
     shape: Shape
 
 
-def is_struct_class(target: Any) -> bool:
-    return isinstance(target, type) and issubclass(target, Struct) and target is not Struct
+def _container_word(shape: ContainerShape) -> str:
+    return shape.handle_class.__name__.lower()
+
+
+def _container_name(shape: ContainerShape) -> str:
+    """An array's references may always be None, so its name need not say so."""
+    names = [
+        "optional_"
+        * (isinstance(kind, Reference) and kind.is_optional and not isinstance(shape, ArrayShape))
+        + kind_name(kind)
+        for kind in shape.kinds
+    ]
+    return f"{'_to_'.join(names)}_{_container_word(shape)}"
 
 
 def _target_name(target: Any) -> str:
-    if not isinstance(target, ArrayOf):
+    if not isinstance(target, ContainerOf):
         return str(target.__name__)
-    return f"{kind_name(target.item)}_array" if target.item else "Array"
+    return _container_name(target.shape) if target.shape else target.name
 
 
 def kind_name(kind: Kind) -> str:
@@ -46,9 +58,10 @@ def kind_name(kind: Kind) -> str:
 
 
 def target_shape(target: Any) -> Shape | None:
-    """None for a target that stands for any Struct, array or handle."""
-    if isinstance(target, ArrayOf):
-        return target.shape
+    """None for a target that stands for any Struct, container or handle."""
+    if isinstance(target, ContainerOf):
+        shape: Shape | None = target.shape
+        return shape
     return shape_of(target) if is_struct_class(target) else None
 
 
@@ -63,8 +76,9 @@ def _shapes_behind(kind: Kind) -> Iterator[Shape]:
 
 
 def _neighbours(shape: Shape) -> Iterator[Shape]:
-    if isinstance(shape, ArrayShape):
-        yield from _shapes_behind(shape.item)
+    if isinstance(shape, ContainerShape):
+        for kind in shape.kinds:
+            yield from _shapes_behind(kind)
     elif isinstance(shape, StructShape):
         yield from map(shape_of, filter(is_struct_class, shape.cls.__bases__))
         for field in shape.fields.values():
@@ -77,8 +91,8 @@ def declaration_of(shape: Shape) -> Declaration:
         fields = [f"{f.name}:{kind_name(f.kind)}@{f.offset}" for f in shape.fields.values()]
         words = [f"struct({bases})", *fields, f"size={shape.layout.size}"]
         return Declaration(shape.cls.__name__, " ".join(words), shape)
-    if isinstance(shape, ArrayShape):
-        return Declaration(f"{kind_name(shape.item)}_array", "array", shape)
+    if isinstance(shape, ContainerShape):
+        return Declaration(_container_name(shape), _container_word(shape), shape)
     if shape is CELL:
         return Declaration("vmarena_cell", "cell", shape)
     python_type = next(key for key, found in TEXT_SHAPES.items() if found is shape)
@@ -86,10 +100,13 @@ def declaration_of(shape: Shape) -> Declaration:
 
 
 def _given_shape(given: Any) -> Shape:
-    if typing.get_origin(given) is Array:
-        return array_shape(typing.get_args(given)[0])
+    if shape_for := getattr(typing.get_origin(given), "_shape_for", None):
+        shape: Shape = shape_for(typing.get_args(given), str(given))
+        return shape
     if not is_struct_class(given):
-        raise TypeError(f"expected a subclass of vmarena.Struct or an Array[...], not {given!r}")
+        raise TypeError(
+            f"expected a subclass of vmarena.Struct or a container such as List[...], not {given!r}"
+        )
     return shape_of(given)
 
 

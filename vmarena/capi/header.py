@@ -7,11 +7,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..objects.arrays import ArrayShape
+from ..objects.containers import ContainerShape
 from ..objects.kinds import CELL, Kind, Reference, Scalar, Text, WeakReferent
 from ..objects.layout import StructShape
-from ..objects.shapes import TEXT_SHAPES
-from .binding import POINT_RANKS
-from .declarations import Declaration, declaration_of, declarations, kind_name, target_shape
+from ..objects.shapes import TEXT_SHAPES, Shape
+from .c_containers import container_functions
+from .c_text import HEAP, function, layout, point, pointer_to, stored_type
+from .declarations import Declaration, declaration_of, declarations
 
 # Keywords of C and C++, and the macros that compilers, the C library and Python.h define.
 _RESERVED_WORDS = """
@@ -26,15 +28,13 @@ _RESERVED_WORDS = """
     BUFSIZ EOF FILE I INFINITY NAN NULL
 """
 _RESERVED = frozenset(_RESERVED_WORDS.split())
-_POINTS = dict(zip(POINT_RANKS, ("VMARENA_EXACT_", "VMARENA_LEAF_", "VMARENA_WEAK_"), strict=True))
-_HEAP = "const vmarena_structs_s *heap"
 
 _HEADER = """\
 /* Written by vmarena.c_header() for {given}. Do not edit it. */
 #ifndef {guard}
 #define {guard}
 
-#include <vmarena_structs.h>
+#include <{support}>
 
 {body}
 #endif
@@ -81,68 +81,37 @@ def _member_names(shape: StructShape) -> dict[str, str]:
     return names
 
 
-def _pointer_to(kind: Reference) -> str:
-    shape = target_shape(kind.targets[0]) if len(kind.targets) == 1 else None
-    return f"struct {declaration_of(shape).name} *" if shape else "void *"
-
-
-def _stored_type(kind: Kind) -> str:
-    """Ready for a name to be appended."""
-    if isinstance(kind, Scalar):
-        name = kind_name(kind)
-        other = {"f32": "float ", "f64": "double ", "bool": "bool "}
-        return other.get(name) or f"{'u' * (name[0] == 'u')}int{name[1:]}_t "
-    if isinstance(kind, Reference):
-        return _pointer_to(kind)
-    if isinstance(kind, WeakReferent):
-        return "const struct vmarena_cell_s_ *"
-    return "const struct vmarena_text_s *" if isinstance(kind, Text) else "void *"
-
-
-def _function(result: str, name: str, parameters: str, statement: str) -> str:
-    gap = " " * (not result.endswith("*"))
-    return f"static inline {result}{gap}{name}({parameters}) {{\n    {statement};\n}}\n"
-
-
-def _point(declaration: Declaration) -> str:
-    return f"heap->points_[{_POINTS[declaration.shape.layout.rank]}]"
-
-
-def _layout(declaration: Declaration) -> str:
-    return f"heap->{declaration.name}_" + "._vm_layout" * isinstance(declaration.shape, StructShape)
-
-
 def _accessors(kind: Kind, name: str, place: str, slot: str) -> Iterator[str]:
     """`name` has a gap for get or set. `slot` is an lvalue made of the parameters `place`."""
-    getter, setter, both = name.format("get"), name.format("set"), f"{_HEAP}, {place}"
+    getter, setter, both = name.format("get"), name.format("set"), f"{HEAP}, {place}"
     store = f"(heap->arena, &{slot}"
     if isinstance(kind, Reference):
-        yield _function(
-            "void", setter, f"{both}, {_pointer_to(kind)}target", f"vmarena_set_{store}, target)"
+        yield function(
+            "void", setter, f"{both}, {pointer_to(kind)}target", f"vmarena_set_{store}, target)"
         )
     elif isinstance(kind, Text):
         text = declaration_of(TEXT_SHAPES[kind.python_type])
-        call = f"return vmarena_set_text_{store}, {_point(text)}, {_layout(text)}, bytes, length)"
-        yield _function("mps_res_t", setter, f"{both}, const char *bytes, size_t length", call)
+        call = f"return vmarena_set_text_{store}, {point(text)}, {layout(text)}, bytes, length)"
+        yield function("mps_res_t", setter, f"{both}, const char *bytes, size_t length", call)
     elif isinstance(kind, WeakReferent):
-        pointer, cell = _pointer_to(kind.strong), declaration_of(CELL)
-        call = f"return vmarena_set_weak_{store}, {_point(cell)}, {_layout(cell)}, target)"
-        yield _function("mps_res_t", setter, f"{both}, {pointer}target", call)
-        yield _function(
+        pointer, cell = pointer_to(kind.strong), declaration_of(CELL)
+        call = f"return vmarena_set_weak_{store}, {point(cell)}, {layout(cell)}, target)"
+        yield function("mps_res_t", setter, f"{both}, {pointer}target", call)
+        yield function(
             pointer, getter, f"const {place}", f"return ({pointer})vmarena_get_weak_({slot})"
         )
     elif not isinstance(kind, Scalar):
         call = f"return vmarena_set_object_{store}, value)"
-        yield _function("int", setter, f"{both}, PyObject *value", call)
+        yield function("int", setter, f"{both}, PyObject *value", call)
         call = f"return vmarena_held(heap->arena, {slot})"
-        yield _function("PyObject *", getter, f"{_HEAP}, const {place}", call)
+        yield function("PyObject *", getter, f"{HEAP}, const {place}", call)
 
 
 def _members(shape: StructShape | ArrayShape) -> list[str]:
     if isinstance(shape, ArrayShape):
-        return ["size_t length", f"{_stored_type(shape.item)}items[VMARENA_ANY_LENGTH_]"]
+        return ["size_t length", f"{stored_type(shape.kinds[0])}items[VMARENA_ANY_LENGTH_]"]
     names = _member_names(shape)
-    members = [_stored_type(field.kind) + names[field.name] for field in shape.fields.values()]
+    members = [stored_type(field.kind) + names[field.name] for field in shape.fields.values()]
     return members or ["size_t _vm_unused"]
 
 
@@ -159,38 +128,36 @@ def _definition(name: str, shape: StructShape | ArrayShape) -> str:
     return text
 
 
-def _is_kind_of(other: Declaration, shape: StructShape | ArrayShape) -> bool:
+def _is_kind_of(other: Declaration, shape: Shape) -> bool:
     if isinstance(shape, StructShape) and isinstance(other.shape, StructShape):
         return issubclass(other.shape.cls, shape.cls)
     return other.shape is shape
 
 
-def _functions(
-    own: Declaration, shape: StructShape | ArrayShape, every: list[Declaration]
-) -> Iterator[str]:
+def _functions(own: Declaration, shape: Shape, every: list[Declaration]) -> Iterator[str]:
     name, pointer = own.name, f"struct {own.name} *"
     if isinstance(shape, StructShape):
-        call = f"return vmarena_copy_(self_o, {_point(own)}, &heap->{name}_, {shape.layout.size})"
-        yield _function("mps_res_t", f"{name}_new", f"{_HEAP}, {pointer}*self_o", call)
+        call = f"return vmarena_copy_(self_o, {point(own)}, &heap->{name}_, {shape.layout.size})"
+        yield function("mps_res_t", f"{name}_new", f"{HEAP}, {pointer}*self_o", call)
         for field, member in _member_names(shape).items():
             kind = shape.fields[field].kind
             yield from _accessors(kind, f"{name}_{{}}_{field}", f"{pointer}self", f"self->{member}")
+    elif not isinstance(shape, ArrayShape):
+        yield from container_functions(own)
     else:
-        item = shape.item.size
-        call = f"return vmarena_array_(self_o, {_point(own)}, {_layout(own)}, length, {item}, NULL)"
-        yield _function(
-            "mps_res_t", f"{name}_new", f"{_HEAP}, {pointer}*self_o, size_t length", call
-        )
+        item = shape.kinds[0].size
+        call = f"return vmarena_array_(self_o, {point(own)}, {layout(own)}, length, {item}, NULL)"
+        yield function("mps_res_t", f"{name}_new", f"{HEAP}, {pointer}*self_o, size_t length", call)
         place = f"{pointer}self, size_t index"
-        yield from _accessors(shape.item, f"{name}_{{}}", place, "self->items[index]")
+        yield from _accessors(shape.kinds[0], f"{name}_{{}}", place, "self->items[index]")
     tests = " ||\n           ".join(
-        f"vmarena_has_layout_(object, {_layout(other)})"
+        f"vmarena_has_layout_(object, {layout(other)})"
         for other in every
         if _is_kind_of(other, shape)
     )
-    yield _function("bool", f"{name}_check", f"{_HEAP}, const void *object", f"return {tests}")
-    call = f"return ({pointer})vmarena_unwrap_as_(heap->arena, {_layout(own)}, handle)"
-    yield _function(pointer, f"{name}_unwrap", f"{_HEAP}, PyObject *handle", call)
+    yield function("bool", f"{name}_check", f"{HEAP}, const void *object", f"return {tests}")
+    call = f"return ({pointer})vmarena_unwrap_as_(heap->arena, {layout(own)}, handle)"
+    yield function(pointer, f"{name}_unwrap", f"{HEAP}, PyObject *handle", call)
 
 
 def _binding(every: list[Declaration]) -> str:
@@ -203,16 +170,19 @@ def _binding(every: list[Declaration]) -> str:
 
 
 def c_header(*structs: Any) -> str:
-    """The text of a C header for these Structs or `Array[...]` types, and those they lead to."""
+    """The text of a C header for these Structs or container types, and those they lead to."""
     if not structs:
         raise TypeError("c_header() needs at least one Struct")
     every = list(declarations(structs).values())
-    typed = [(own, own.shape) for own in every if isinstance(own.shape, StructShape | ArrayShape)]
+    typed = [
+        (own, own.shape) for own in every if isinstance(own.shape, StructShape | ContainerShape)
+    ]
     names = [own.name for own, _ in typed]
     for name in filter(_is_reserved, names):
         raise ValueError(f"A Struct cannot be called {name} in C: rename the class.")
     parts = ["".join(f"typedef struct {name} {name};\n" for name in names)]
-    parts += [_definition(own.name, shape) for own, shape in typed]
+    fixed = [(own, shape) for own, shape in typed if isinstance(shape, StructShape | ArrayShape)]
+    parts += [_definition(own.name, shape) for own, shape in fixed]
     parts.append(_binding(every))
     for own, shape in typed:
         parts += _functions(own, shape, every)
@@ -223,4 +193,5 @@ def c_header(*structs: Any) -> str:
             raise ValueError(f"Two things would be called {name} in C: rename a class or a field.")
     given = ", ".join(own.name for own, _ in typed)
     guard = f"VMARENA_GENERATED_{zlib.crc32(body.encode()):08X}_H"
-    return _HEADER.format(given=given, guard=guard, body=body)
+    support = "vmarena_structs.h" if len(fixed) == len(typed) else "vmarena_containers.h"
+    return _HEADER.format(given=given, guard=guard, support=support, body=body)

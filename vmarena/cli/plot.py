@@ -4,7 +4,9 @@ import argparse
 import math
 import os
 import sys
-from typing import Any
+from collections import Counter
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from ..checks import pretty_size
 from ..errors import Error
@@ -27,6 +29,7 @@ _PAUSES = {
     "full": ("#D55E00", "D"),
     "compact": ("#CC79A7", "^"),
 }
+_TYPE_COLOURS = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9"  # for the largest
 
 
 def _draw_sizes(axes: Any, history: History) -> None:
@@ -44,22 +47,42 @@ def _draw_sizes(axes: Any, history: History) -> None:
     axes.set_ylim(-0.01 * top, 1.08 * top)
 
 
-def _draw_arena(above: Any, below: Any, history: History) -> None:
-    _draw_sizes(above, history)
+def _draw_pauses(axes: Any, history: History) -> None:
     for name, (colour, marker) in _PAUSES.items():
         if pauses := history.pauses[name]:
             times, lengths = [time for time, _ in pauses], [1000 * length for _, length in pauses]
             label = f"{name} ({len(pauses)})"
-            below.plot(
+            axes.plot(
                 times, lengths, marker, color=colour, markersize=5, label=label, clip_on=False
             )
-    below.set_ylim(0, 1.08 * below.get_ylim()[1])
-    for axes, label in ((above, "memory (MiB)"), (below, "pause (ms)")):
-        axes.set_ylabel(label)
-        axes.grid(color="#eeeeee")
-        axes.spines[["top", "right"]].set_visible(False)
-        if axes.lines:
-            axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
+
+
+def _draw_types(axes: Any, history: History) -> None:
+    peaks: Counter[str] = Counter()
+    for _, types in history.censuses:
+        peaks |= Counter(types)
+    times = [time for time, _ in history.censuses]
+    for (name, _), colour in zip(peaks.most_common(), _TYPE_COLOURS, strict=False):
+        sizes = [types.get(name, 0) / 2**20 for _, types in history.censuses]
+        label = " " * name.startswith("_") + name.replace("$", r"\$")  # or matplotlib acts on them
+        axes.plot(times, sizes, marker="o", markersize=3, color=colour, label=label)
+    axes.set_ylim(0, 1.08 * axes.get_ylim()[1])
+
+
+class _Panel(NamedTuple):
+    draw: Callable[[Any, History], None]
+    label: str
+    inches: float
+
+
+def _panels(history: History) -> list[_Panel]:
+    types = [_Panel(_draw_types, "by type (MiB)", 1.9)] * bool(history.censuses)
+    return [
+        _Panel(_draw_sizes, "memory (MiB)", 3.3),
+        *types,
+        _Panel(_draw_pauses, "pause (ms)", 1.3),
+    ]
 
 
 def draw(arenas: dict[int, History]) -> Any:
@@ -67,14 +90,20 @@ def draw(arenas: dict[int, History]) -> Any:
         from matplotlib.figure import Figure
     except ImportError:
         raise Error('matplotlib is needed: run pip install "vmarena[plot]"') from None
-    figure = Figure(figsize=(9, 4.6 * len(arenas)), dpi=100, layout="constrained")
-    ratios = {"height_ratios": [5, 2] * len(arenas)}
-    axes = figure.subplots(2 * len(arenas), sharex=True, gridspec_kw=ratios)
-    for (number, history), above, below in zip(arenas.items(), axes[::2], axes[1::2], strict=True):
-        _draw_arena(above, below, history)
-        if len(arenas) > 1:
-            above.set_title(f"arena {number}", loc="left")
-    axes[-1].set_xlabel("time (s)")
+    panels = [(number, panel) for number, history in arenas.items() for panel in _panels(history)]
+    heights = [panel.inches for _, panel in panels]
+    figure = Figure(figsize=(9, sum(heights)), dpi=100, layout="constrained")
+    every = figure.subplots(len(panels), sharex=True, gridspec_kw={"height_ratios": heights})
+    for (number, panel), axes in zip(panels, every, strict=True):
+        panel.draw(axes, arenas[number])
+        axes.set_ylabel(panel.label)
+        axes.grid(color="#eeeeee")
+        axes.spines[["top", "right"]].set_visible(False)
+        if axes.lines:
+            axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        if len(arenas) > 1 and panel.draw is _draw_sizes:
+            axes.set_title(f"arena {number}", loc="left")
+    every[-1].set_xlabel("time (s)")
     return figure
 
 

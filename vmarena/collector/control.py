@@ -70,6 +70,7 @@ class Control:
         self.warn_at: int | None = None  # set while collect() is what left the arena parked
         self.check: Callable[[int], object] | None = None  # verifies the heap, given a context
         self.on_review: list[Callable[[], None]] = []  # the traces
+        self.least_alarm: Callable[[], int] = lambda: checks.WORD_MAX  # bytes live that sound one
         self._container_limit = limits.container_limit()
         self._activity_at_major = (0, 0)
 
@@ -94,6 +95,7 @@ class Control:
         given = policy.Circumstances(capacity, self._ceiling(figures, capacity), has_tracker)
         policy.fill_plan(plan, figures, given)
         plan.pause_time = _nanoseconds(self.pause_time)
+        plan.live_high = min(plan.live_high, max(self.least_alarm() - figures.manual, 0))
         if self.has_credit:
             rungs = policy.ladder(given, self.stress)
             plan.rungs, plan.rung_count = ctypes.addressof(rungs), len(rungs)

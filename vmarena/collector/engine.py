@@ -13,6 +13,7 @@ from ..interrupts import complete
 from ..kernel.constants import APPEAL_SHORTAGE, NEEDS_REVIEW
 from ..kernel.library import kernel
 from ..locks import thread_identity
+from .alarms import Alarms
 from .control import Control, State
 from .heap import Heap, open_heaps
 from .supply import hear_appeals, supply
@@ -32,7 +33,8 @@ class Engine:
     def __init__(self, heap: Heap, pause_time: float) -> None:
         self.heap = heap
         self.control = Control(heap, pause_time)
-        self.after_work: list[Callable[[], object]] = []  # run under no lock
+        self.alarms = Alarms(self.control)
+        self.after_work: list[Callable[[], object]] = [self.alarms.check]  # run under no lock
         # Follows each supply, given its context and whether it failed. True if it freed something.
         self.make_room: Callable[[int, bool], bool] = lambda context, has_failed: False
         self._holds: dict[tuple[int, object], State] = {}  # each key begins with its thread
@@ -59,7 +61,7 @@ class Engine:
         try:
             self.run(supply, control, need, space, size, context, bool(context))
         except (CommitLimitError, ResourceError):
-            if not self.make_room(context, True):
+            if not (self.make_room(context, True) or self.alarms.after_failure(size)):
                 raise
         else:
             self.make_room(context, False)
@@ -71,7 +73,11 @@ class Engine:
             return False
         has_room = self.run(hear_appeals, self.control, appeals, shortage.value)
         if appeals & APPEAL_SHORTAGE:
-            return has_room or self.make_room(context, True)
+            return (
+                has_room
+                or self.make_room(context, True)
+                or self.alarms.after_failure(shortage.value)
+            )
         self.supply(NEEDS_REVIEW, 0, 0)
         return False
 

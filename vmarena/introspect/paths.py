@@ -1,5 +1,6 @@
 """Why an object is alive: a path to it from a root or a handle."""
 
+import contextlib
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -10,11 +11,12 @@ from ..kernel import records
 from ..kernel.constants import EVERY_PAYLOAD, WEAK
 from ..kernel.interpreter import HEADER_SIZE
 from ..kernel.library import kernel
-from ..objects import region
-from ..objects.arrays import ArrayShape
-from ..objects.handles import ARRAY_HEADER, WORD, Handle, last_address, word_at
+from ..objects import region, reprs
+from ..objects.dicts import DictShape
+from ..objects.handles import ARRAY_HEADER, Handle, is_handle, last_address, word_at
 from ..objects.kinds import Referent
 from ..objects.layout import StructShape
+from ..objects.sequences import SequenceShape
 from ..objects.shapes import BOX
 from ..objects.store import Store, handle_shape, owner_of
 from .walks import pins, references, root_references, shape_of
@@ -42,18 +44,37 @@ class Path:
 
 def _name(handle: Any) -> str:
     shape = handle_shape(handle)
-    return shape.name if shape and not shape.is_internal else "object"
+    return shape.name if shape and (shape.whole or not shape.is_internal) else "object"
 
 
-def _link(holder: Any, target: int) -> str:
+def _key_name(key: Any) -> str:
+    return f"<{_name(key)} at {last_address(key):#x}>" if is_handle(key) else reprs.brief(key)
+
+
+def _link(holder: Any, target: int, payloads: dict[int, Any]) -> str:
+    """`target` is the address of an object, or of one of these payloads' boxes."""
     shape, address = handle_shape(holder), last_address(holder)
-    places: Iterable[tuple[str, int]] = ()
-    if isinstance(shape, ArrayShape):
-        places = ((f"[{i}]", ARRAY_HEADER + WORD * i) for i in range(word_at(address + WORD)))
+
+    def is_target(value: Any) -> bool:
+        if target in payloads:
+            return value is payloads[target]
+        return is_handle(value) and last_address(value) == target
+
+    names: Iterable[str] = ()
+    if isinstance(shape, SequenceShape):
+        names = (f"[{i}]" for i, item in enumerate(holder) if is_target(item))
+    elif isinstance(shape, DictShape):
+        names = (
+            ".keys()" if is_target(key) else f"[{_key_name(key)}]"
+            for key, value in holder.items()
+            if is_target(key) or is_target(value)
+        )
     elif isinstance(shape, StructShape):
         fields = [field for field in shape.fields.values() if isinstance(field.kind, Referent)]
-        places = ((f".{field.name}", field.offset) for field in fields)
-    return next((name for name, at in places if word_at(address + at) == target), "")
+        names = (f".{it.name}" for it in fields if word_at(address + it.offset) == target)
+    with contextlib.suppress(RuntimeError):  # another thread is changing the dict
+        return next(iter(names), "")
+    return ""
 
 
 class _Search:
@@ -62,13 +83,12 @@ class _Search:
     def __init__(self, store: Store) -> None:
         self._store = store
         self.parents: dict[int, int | str] = {}  # or the name of what holds a start
-        self._payload_types: dict[int, str] = {}  # by box
+        self._payloads: dict[int, Any] = {}  # by box
         self._passed = region.namespaces()
 
     def _inside_payload(self, box: int) -> list[int]:
         heap, pinned = self._store.heap, self._store.at(box)
-        payload = kernel.payload(id(pinned))
-        self._payload_types[box] = type(payload).__name__
+        payload = self._payloads[box] = kernel.payload(id(pinned))
         found = region.spread([payload], self._passed)
         self._passed.update(found)
         handles = [item for item in found.values() if issubclass(type(item), Handle)]
@@ -100,16 +120,24 @@ class _Search:
                 reach(word, holder)
         return target in self.parents
 
+    def _is_within_container(self, address: int) -> bool:
+        """Whether the path comes to this from a container, whose contents it has."""
+        shape = shape_of(self._store, address, self._store.heap.space_at(address))
+        return bool(shape and shape.whole) and isinstance(self.parents[address], int)
+
     def path_to(self, target: int) -> Path:
         objects, links = [self._store.find(target)], []
-        address, through = target, ""
+        address, linked, through = target, target, ""
         while isinstance(parent := self.parents[address], int):
-            if parent in self._payload_types:
-                through = f" (through a Python {self._payload_types[parent]})"
-            else:
+            if parent in self._payloads:
+                linked, through = (
+                    parent,
+                    f" (through a Python {type(self._payloads[parent]).__name__})",
+                )
+            elif not self._is_within_container(parent):
                 objects.append(self._store.find(parent))
-                links.append((_link(objects[-1], address) + through).strip())
-                through = ""
+                links.append((_link(objects[-1], linked, self._payloads) + through).strip())
+                linked, through = parent, ""
             address = parent
         return Path(parent + through, tuple(reversed(objects)), tuple(reversed(links)))
 

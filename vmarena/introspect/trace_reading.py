@@ -23,6 +23,7 @@ class History:
 
     sizes: defaultdict[str, Points] = field(default_factory=lambda: defaultdict(list))
     pauses: defaultdict[str, Points] = field(default_factory=lambda: defaultdict(list))
+    censuses: list[tuple[float, dict[str, float]]] = field(default_factory=list)  # bytes by type
 
 
 def _parsed(text: str) -> Any:
@@ -45,6 +46,10 @@ def _add(arenas: defaultdict[int, History], event: Any) -> bool:
             absent = {"limit": math.nan} if event["name"] == "memory" else {}
             for name, size in (absent | event["args"]).items():
                 sizes[name].append((time / 1e6, size))
+        case {"ph": "C", "name": "census", "ts": time, "tid": int(arena), "args": dict(types)}:
+            if not all(map(_is_amount, [time, *types.values()])):
+                return False
+            arenas[arena].censuses.append((time / 1e6, types))
         case {"cat": "pause", "name": str(name), "ts": time, "dur": length, "tid": int(arena)}:
             if not (_is_amount(time) and _is_amount(length)):
                 return False
@@ -89,6 +94,7 @@ def read_trace(path: str) -> tuple[dict[int, History], bool]:
     if not arenas:
         raise ValueError(f"{path} is not a vmarena trace, or its beginning is cut off or damaged")
     for history in arenas.values():
+        history.censuses.sort(key=lambda census: census[0])
         for points in history.sizes.values():
             points.sort(key=lambda point: point[0])
     return dict(sorted(arenas.items())), is_whole

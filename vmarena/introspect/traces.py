@@ -5,6 +5,7 @@ import contextlib
 import itertools
 import os
 import warnings
+from collections import Counter
 from typing import Any
 
 from ..collector.engine import Engine
@@ -13,11 +14,14 @@ from ..kernel import records
 from ..kernel.constants import EVENT_MAJOR, EVENT_SLICE, EVENTS
 from ..kernel.library import kernel
 from ..memory.limits import process_memory
+from . import walks
 from .trace_files import file_for
 
 PAUSE_NAMES = ("minor", "slice", "major", "full", "compact")  # by VMK_EVENT_
 
 _PERIOD = 10_000_000  # nanoseconds between samples, while the ledger's figures stay the same
+_MOST_TYPES = 12  # in a census
+_CENSUS_PATIENCE = 50  # times as long as one took, before the next
 
 _arena_numbers = itertools.count(1)
 
@@ -38,13 +42,14 @@ class Trace(Resource):
         self._pauses = engine.heap.figures().pauses  # that have been written
         self._major_start: float | None = None
         self._sampled: dict[str, int] = {}
-        self._next_sample = 0
+        self._next_sample = self._next_census = 0
+        self._majors = engine.heap.figures().majors  # as of the latest census
         self._open()
 
     def _attach(self) -> None:
         self._file.users += 1
         self._engine.control.on_review.append(self._sample)
-        self._engine.after_work.append(self._sample)
+        self._engine.after_work.append(self._after_work)
         self._engine.control.review()
 
     def _detach(self) -> None:
@@ -52,15 +57,45 @@ class Trace(Resource):
             self._engine.control.on_review.remove(self._sample)
             self._file.users -= 1
         # A new list, as another thread may be going through the old one.
-        self._engine.after_work = [f for f in self._engine.after_work if f != self._sample]
+        self._engine.after_work = [f for f in self._engine.after_work if f != self._after_work]
 
     def _close_exclusively(self) -> None:
-        self.flush()
+        self._conclude()
         super()._close_exclusively()
 
     def flush(self) -> None:
         """Bring the file up to date."""
         self._sample(is_due=True)
+
+    def _conclude(self) -> None:
+        self._take_census()
+        self.flush()
+
+    def _after_work(self) -> None:
+        self._sample()
+        with self._heap.lock:
+            is_due = (
+                self._heap.figures().majors != self._majors and kernel.now() >= self._next_census
+            )
+            if is_due and not self._heap.busy:
+                self._take_census()
+
+    def _take_census(self) -> None:
+        """Of Structs and containers alone, as a client's format may be past using."""
+        heap, started = self._heap, kernel.now()
+        with heap.lock, contextlib.suppress(OSError):  # the next sample will tell of that
+            if self.closed or heap.is_nested or self._is_writing or not heap.owner._store.is_used:
+                return
+            self._majors, sizes = heap.figures().majors, Counter[str]()
+            for row in heap.owner._inspect(walks.census, heap.owner._store, False):
+                sizes[row.type] += row.bytes
+            self._next_census = started + _CENSUS_PATIENCE * (kernel.now() - started)
+            self.flush()
+            if not self.closed:
+                largest = dict(sizes.most_common(_MOST_TYPES))
+                self._file.write(
+                    [self._counter("census", self._file.microseconds(kernel.now()), largest)]
+                )
 
     def label(self, address: int, text: str) -> None:
         """Give an address a name."""
@@ -141,7 +176,7 @@ class Trace(Resource):
 def flush(heap: Heap) -> None:
     for resource in list(heap.resources.values()):
         if isinstance(resource, Trace):
-            resource.flush()
+            resource._conclude()
 
 
 @atexit.register

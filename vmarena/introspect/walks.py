@@ -37,7 +37,7 @@ class RootReference(NamedTuple):
 
 
 class CensusRow(NamedTuple):
-    type: str  # a Struct's or array's name; "object" for those of a client's format
+    type: str  # a Struct's or container's name; "object" for those of a client's format
     pool: Pool
     objects: int
     bytes: int
@@ -131,19 +131,22 @@ def handles(store: Store) -> list[Any]:
     ]
 
 
-def census(store: Store) -> list[CensusRow]:
+def census(store: Store, has_clients: bool = True) -> list[CensusRow]:
+    """Where a container keeps its contents counts towards its bytes, and is no object."""
+    heap, tallies = store.heap, (records.Tally * (BLOCK_SIZE // 16))()
     counts: Counter[tuple[int, int]] = Counter()
     sizes: Counter[tuple[int, int]] = Counter()
-    pools = {}
-    for address, size, space in objects(store.heap):
-        if space not in pools:
-            record = records.Space.from_address(space)
-            pools[space] = record.pool, record.flags & STRUCTS
-        pool, has_layout = pools[space]
-        key = pool, has_layout and word_at(address)
-        counts[key] += 1
-        sizes[key] += size
-    resources: Any = store.heap.resources
+    found, count = regions(heap)
+    for region in found[:count]:
+        if not (has_clients or records.Space.from_address(region.space).flags & STRUCTS):
+            continue
+        for tally in tallies[: kernel.tally(heap.address, region.base, tallies)]:
+            key = tally.pool, tally.layout
+            if whole := store.shapes[tally.layout].whole if tally.layout else None:
+                key = store.pool_for(whole.layout.rank)._address, whole.address
+            counts[key] += 0 if whole else tally.objects
+            sizes[key] += tally.bytes
+    resources: Any = heap.resources
     return [
         CensusRow(
             store.shapes[layout].name if layout else "object",

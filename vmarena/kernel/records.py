@@ -137,6 +137,10 @@ class Object(ctypes.Structure):
     _fields_ = _words("reference size space")
 
 
+class Tally(ctypes.Structure):
+    _fields_ = _words("layout pool objects bytes")
+
+
 class Region(ctypes.Structure):
     _fields_ = _words("base limit space")
 
@@ -196,12 +200,18 @@ class Field(ctypes.Structure):
     _fields_ = (
         ("getset", Getset),
         *_words("owner name fallback place kind offset size is_optional part"),
-        *_words("classes class_count arrays array_count client_type"),
+        *_words("classes class_count containers container_count client_type"),
     )
 
 
 class Shape(ctypes.Structure):
-    _fields_ = (("layout", Layout), *_words("type base is_struct fields field_count"))
+    _fields_ = (
+        ("layout", Layout),
+        *_words("type base form fields field_count positional_count is_frozen"),
+        ("storage", c_size_t * 2),
+        *_words("chains element"),
+        ("secret", ctypes.c_uint64 * 2),
+    )
 
 
 class Handle(ctypes.Structure):

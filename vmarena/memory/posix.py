@@ -98,5 +98,10 @@ def decommit(base: int, size: int) -> None:
         _call("mmap", base, size, _READ_WRITE, _PRIVATE | _MAP_FIXED, -1, 0)
 
 
+def discard(base: int, size: int) -> None:
+    if sys.platform == "linux":
+        _libc.madvise(base, size, mmap.MADV_DONTNEED)
+
+
 def release(base: int, size: int) -> None:
     _call("munmap", base, size)

@@ -97,6 +97,10 @@ def decommit(base: int, size: int) -> None:
     _call("VirtualFree", base, size, _MEM_DECOMMIT)
 
 
+def discard(base: int, size: int) -> None:
+    """Windows cannot empty a page without a moment in which it may not be read."""
+
+
 def release(base: int, size: int) -> None:
     _call("VirtualFree", base, 0, _MEM_RELEASE)
 

@@ -39,13 +39,19 @@ def last_address(handle: Handle) -> int:
     return address
 
 
+def identity(handle: Handle) -> int:
+    """Equal for handles to one object, whatever their class makes of `==`."""
+    return Handle.__hash__(handle)
+
+
 def is_gone(handle: Handle) -> bool:
     return not body_of(handle).pin.link.next
 
 
 @hook
 def refuse_new(cls: type) -> NoReturn:
-    raise TypeError(f"{cls.__name__} lives in an arena: use arena.new() or arena.array()")
+    maker = getattr(cls, "_maker", "arena.new() or arena.array()")
+    raise TypeError(f"{cls.__name__} lives in an arena: use {maker}")
 
 
 @hook

@@ -1,4 +1,4 @@
-"""What a field or an array's item may hold, and how Python's values become that."""
+"""What a field or a container's item may hold, and how Python's values become that."""
 
 import ctypes
 import operator
@@ -108,51 +108,61 @@ class Referent:
 Kind: TypeAlias = Scalar | Referent
 
 
-class ArrayOf(NamedTuple):
-    array_class: Any
-    item: Kind | None  # None for any
+def written(kind: Kind) -> str:
+    """As in an annotation."""
+    return kind.name + " | None" * (isinstance(kind, Reference) and kind.is_optional)
+
+
+class ContainerOf(NamedTuple):
+    cls: Any
+    shape: Any  # a ContainerShape, or None for any
 
     @property
     def name(self) -> str:
-        return f"Array[{self.item.name}]" if self.item else "Array"
-
-    @property
-    def shape(self) -> Shape | None:
-        return self.array_class._shape_for(self.item) if self.item else None
+        return str(self.shape.name if self.shape else self.cls.__name__)
 
 
 class Reference(Referent):
-    """To an instance of one of some classes of handle, or an array of one of some kinds."""
+    """To an instance of one of some classes of handle, or a container of one of some shapes."""
 
     def __init__(self, targets: tuple[Any, ...], is_optional: bool) -> None:
         names = [getattr(target, "__name__", None) or target.name for target in targets]
         self.targets, self.is_optional = targets, is_optional
         self.expected = " or ".join(names + ["None"] * is_optional)
-        arrays = [target for target in targets if isinstance(target, ArrayOf)]
-        self._shapes = [target.shape for target in arrays if target.item]
-        self._classes = [target for target in targets if not isinstance(target, ArrayOf)]
-        self._classes += [target.array_class for target in arrays if not target.item]
+        containers = [target for target in targets if isinstance(target, ContainerOf)]
+        self.shapes = [target.shape for target in containers if target.shape]
+        self.classes = [target for target in targets if not isinstance(target, ContainerOf)]
+        self.classes += [target.cls for target in containers if not target.shape]
         # Only these can stand for an object of a client's format.
-        ours = native.StructBase, native.ArrayBase
-        self._client_classes = [cls for cls in self._classes if not issubclass(cls, ours)]
-        words = [*map(id, self._classes), *(shape.address for shape in self._shapes if shape)]
+        self._client_classes = [cls for cls in self.classes if not issubclass(cls, native.BASES)]
+        words = [*map(id, self.classes), *(shape.address for shape in self.shapes)]
         self._words = (ctypes.c_size_t * len(words))(*words)
         super().__init__(" | ".join(names), (frozenset(words), is_optional))
 
     def describe(self, record: records.Field) -> None:
         record.kind, record.is_optional = constants.REFERENCE, self.is_optional
-        record.classes, record.class_count = ctypes.addressof(self._words), len(self._classes)
-        record.arrays = record.classes + WORD * record.class_count
-        record.array_count = len(self._shapes)
+        record.classes, record.class_count = ctypes.addressof(self._words), len(self.classes)
+        record.containers = record.classes + WORD * record.class_count
+        record.container_count = len(self.shapes)
         if clients := self._client_classes:
             record.client_type = id(clients[0] if len(clients) == 1 else Handle)
 
     def _fits(self, handle: Handle) -> bool:
         """By the object's own shape, as a handle's class can be changed."""
         shape = handle_shape(handle)
-        if shape and (shape in self._shapes or issubclass(shape.handle_class, (*self._classes,))):
+        if shape and (shape in self.shapes or issubclass(shape.handle_class, (*self.classes,))):
             return True
         return issubclass(type(handle), (*self._client_classes,))
+
+    def _advice(self, value: Any) -> str:
+        if type_name(value) in self.name.split(" | "):
+            return (
+                ", which is another type of the same name. If a class has been defined again, so "
+                "must be those that refer to it, and their objects made again."
+            )
+        if self.shapes and isinstance(value, list | tuple | dict):
+            return f": make one with {self.shapes[0].handle_class._maker}"
+        return ""
 
     def convert(self, value: Any, what: str, owner: object = None) -> Any:
         if value is None and self.is_optional:
@@ -160,7 +170,9 @@ class Reference(Referent):
         if is_handle(value):
             check_alive(value)
         if not (is_handle(value) and self._fits(value)):
-            raise TypeError(f"{what} must be {self.expected}, not {type_name(value)}")
+            raise TypeError(
+                f"{what} must be {self.expected}, not {type_name(value)}{self._advice(value)}"
+            )
         if owner is not None and owner_of(value) is not owner:
             raise ValueError(f"{what} cannot refer to an object in another arena")
         return value
@@ -233,13 +245,14 @@ def _target(annotation: Any, what: str) -> Any:
     if not (isinstance(origin, type) and issubclass(origin, Handle)):
         raise TypeError(
             f"{what} cannot be {getattr(annotation, '__name__', annotation)} in an arena. Use "
-            "int, float, bool, a sized number such as va.i32, str, bytes, a Struct, va.Array[...], "
-            "va.Weak[...], or object for any Python value; a number cannot be None."
+            "int, float, bool, a sized number such as va.i32, str, bytes, a Struct, va.List[...], "
+            "va.Dict[...], va.Array[...], va.Unique[...], va.Weak[...], or object for any Python "
+            "value; a number cannot be None."
         )
-    if not issubclass(origin, native.ArrayBase):
+    if not (shape_for := getattr(origin, "_shape_for", None)):
         return origin
     arguments = typing.get_args(annotation)
-    return ArrayOf(origin, item_kind(arguments[0], f"an item of {what}") if arguments else None)
+    return ContainerOf(origin, shape_for(arguments, what) if arguments else None)
 
 
 def _unaliased(annotation: Any) -> Any:
@@ -259,7 +272,7 @@ def kind_of(annotation: Any, what: str, is_optional: bool = False) -> Kind:
         if _WEAKLY in [note for note in arguments[1:] if isinstance(note, str)]:
             strong = kind_of(arguments[0], what)
             if not isinstance(strong, Reference):
-                raise TypeError(f"{what} can be Weak only for a Struct or an array")
+                raise TypeError(f"{what} can be Weak only for a Struct or a container")
             return WeakReferent(strong)
         sized = [note for note in arguments[1:] if isinstance(note, Scalar)]
         return sized[0] if sized and not is_optional else kind_of(arguments[0], what, is_optional)
@@ -277,7 +290,5 @@ def kind_of(annotation: Any, what: str, is_optional: bool = False) -> Kind:
     return Reference((_target(annotation, what),), is_optional)
 
 
-def item_kind(annotation: Any, what: str) -> Kind:
-    """An array's references are None at first, so they may always be."""
-    kind = kind_of(annotation, what)
-    return Reference(kind.targets, is_optional=True) if isinstance(kind, Reference) else kind
+def python_type(kind: Scalar) -> type:
+    return {"f": float, "d": float, "?": bool}.get(kind.code, int)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from ..kernel import records
-from ..kernel.constants import ARRAY, HANDLE, HOST, ITERATOR, MIRROR, STRUCT
+from ..kernel.constants import ARRAY, DICT, HANDLE, HOST, ITERATOR, LIST, MIRROR, STRUCT, UNIQUE
 from ..kernel.interpreter import HEADER_SIZE, function
 from ..kernel.library import kernel
 
@@ -35,8 +35,9 @@ def _make_type(number: int, base: type = object) -> Any:
 
 
 HandleType = _make_type(HANDLE)
-StructBase, ArrayBase = _make_type(STRUCT, HandleType), _make_type(ARRAY, HandleType)
-ArrayIterator, Host, Mirror = map(_make_type, (ITERATOR, HOST, MIRROR))
+BASES = tuple(_make_type(form, HandleType) for form in (STRUCT, ARRAY, LIST, DICT, UNIQUE))
+StructBase, ArrayBase, ListBase, DictBase, UniqueBase = BASES
+Iterator, Host, Mirror = map(_make_type, (ITERATOR, HOST, MIRROR))
 size_of = hook(sys.getsizeof)
 
 

@@ -6,10 +6,16 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 from ..kernel import records
-from ..kernel.constants import LEAF, REFERENCE
+from ..kernel.constants import HANDLE, LEAF, REFERENCE
 from .handles import ARRAY_HEADER, WORD, Handle
 
-REQUIRED: Any = object()
+
+class _Required:
+    def __repr__(self) -> str:
+        return "<none>"
+
+
+REQUIRED: Any = _Required()
 
 
 class Storable(Protocol):
@@ -22,7 +28,7 @@ class Storable(Protocol):
 
 
 class Place(NamedTuple):
-    """A Struct's field, or any item of an array. `what` is what errors call it."""
+    """A Struct's field, or any item of a container. `what` is what errors call it."""
 
     name: str
     kind: Storable
@@ -33,6 +39,8 @@ class Place(NamedTuple):
 
 class Shape:
     is_internal = True  # its objects are parts of others, and users never see them
+    form = HANDLE
+    whole: "Shape | None" = None  # the container, if this is where one keeps its contents
 
     def __init__(
         self,
@@ -42,13 +50,16 @@ class Shape:
         item_size: int = 0,
         places: Sequence[Place] = (),
         handle_class: type = Handle,
+        references: Sequence[int] | None = None,
     ) -> None:
+        """`references` has their offsets, if they are not simply where the places are."""
         self.name, self.handle_class = name, handle_class
         self.places = [place._replace(name=sys.intern(place.name)) for place in places]
         self._names = [place.name.encode() for place in places]
         self.field_records = (records.Field * len(places))()
         self.record = records.Shape(
             type=id(handle_class),
+            form=self.form,
             fields=ctypes.addressof(self.field_records),
             field_count=len(places),
         )
@@ -59,12 +70,26 @@ class Shape:
             record.offset, record.size = place.offset, place.kind.size
             record.fallback = 0 if place.default is REQUIRED else id(place.default)
             place.kind.describe(record)
-        references = [field.offset for field in self.field_records if field.kind >= REFERENCE]
+        if references is None:
+            references = [field.offset for field in self.field_records if field.kind >= REFERENCE]
         offsets = (ctypes.c_size_t * len(references))(*references)
-        count = 0 if item_size else len(offsets)
-        self.record.layout = records.Layout(size, item_size, rank, count, ctypes.addressof(offsets))
+        self.record.layout = records.Layout(
+            size, item_size, rank, len(offsets), ctypes.addressof(offsets)
+        )
         self.layout = self.record.layout
-        self.for_kernel = self.record, offsets  # all that a collection reads
+        self.for_kernel = self.record, self.field_records, offsets  # all that C reads with no GIL
+
+    def needs(self) -> "Sequence[Shape]":
+        """The shapes of what the library may make for an object of this one."""
+        return ()
+
+    def with_all_needs(self) -> "dict[int, Shape]":
+        found, waiting = {}, [self]
+        while waiting:
+            if (shape := waiting.pop()).address not in found:
+                found[shape.address] = shape
+                waiting += shape.needs()
+        return found
 
 
 BOX = Shape("box", LEAF, 2 * WORD)

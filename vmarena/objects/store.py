@@ -1,8 +1,9 @@
-"""One arena's Structs, arrays and payloads: what their native slots need from Python."""
+"""One arena's Structs, containers and payloads: what their native slots need from Python."""
 
 import ctypes
 from typing import Any, NoReturn
 
+from ..checks import round_up
 from ..collector.heap import LANES
 from ..collector.pools import HasEngine, Pool, PoolClass, struct_pool
 from ..errors import ClosedError
@@ -10,6 +11,7 @@ from ..kernel import records
 from ..kernel.constants import EXACT, LEAF, WEAK
 from ..kernel.interpreter import HEADER_SIZE
 from ..kernel.library import kernel
+from ..memory.system import system
 from . import native
 from .handles import Handle, body_of, is_gone, is_handle
 from .loans import Loans
@@ -27,12 +29,13 @@ class Store:
         self.engine, heap = arena._engine, arena._heap
         self.heap = heap
         self.shapes: dict[int, Shape] = {}  # by address; all that objects may have
-        self.classes: dict[type, int] = {}  # the addresses of Structs' shapes
-        self.array_shapes: dict[Any, Any] = {}  # by the item's annotation
+        self.usual: dict[type | int, int] = {}  # what needs no Python to make: see vm_host
+        self.containers: dict[Any, Any] = {}  # shapes, by class and annotations
+        self.list_items: dict[int, Any] = {}  # the annotations whose ids are usual, by shape
         self.loans = Loans()
         self._pools: dict[int, Pool] = {}  # by rank
         self.host = records.Host.from_address(id(arena) + HEADER_SIZE)
-        self.host.handle_type, self.host.iterator_type = id(Handle), id(native.ArrayIterator)
+        self.host.handle_type, self.host.iterator_type = id(Handle), id(native.Iterator)
         self.host.mirror_type, self.host.size_of = id(native.Mirror), id(native.size_of)
         self.host.box = BOX.address
         for shape in PARTS:
@@ -42,13 +45,18 @@ class Store:
         """Once the kernel's arena is open."""
         heap = self.heap
         anchors = tuple((heap.owner,) for _ in range(LANES))
-        kernel.host(id(heap.owner), heap.address, id(heap.memory), id(anchors), id(self.classes))
+        kernel.host(id(heap.owner), heap.address, id(heap.memory), id(anchors), id(self.usual))
 
     def admit(self, shape: Shape) -> None:
         """Get ready for objects of this shape."""
         if shape.address not in self.shapes:
-            self.heap.lasting[shape.address] = shape.for_kernel
-            self.shapes[shape.address] = shape
+            needed = shape.with_all_needs()
+            self.heap.lasting.update({key: each.for_kernel for key, each in needed.items()})
+            self.shapes.update(needed)  # in one step, as other threads go by it
+
+    @property
+    def is_used(self) -> bool:
+        return bool(self._pools)
 
     def pool_for(self, rank: int) -> Pool:
         with self.heap.lock:
@@ -155,3 +163,14 @@ def supply(arena: Any, need: int, rank: int, size: int) -> None:
     else:
         space = ctypes.addressof(store._pools[rank]._spaces[rank]) if rank else 0
         store.engine.supply(need, space, size)
+
+
+@hook
+def discard(arena: Any, base: int, size: int) -> None:
+    """Most of an array that a container has outgrown. It is pinned, and nothing will read it."""
+    heap = arena._heap
+    first = round_up(base, system.PAGE_SIZE)
+    if heap.ledger.is_virtual:
+        heap.reading(
+            system.discard, first, (base + size - first) // system.PAGE_SIZE * system.PAGE_SIZE
+        )

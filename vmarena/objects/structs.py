@@ -4,41 +4,21 @@ Its fields' descriptors and `arena.new` are native/python/structs.c. This has th
 those leave to Python.
 """
 
-import contextlib
 import keyword
 import sys
-import types
-import typing
-import weakref
-from collections.abc import Container
-from typing import TYPE_CHECKING, Any, dataclass_transform
+from collections.abc import Container, Iterator
+from typing import TYPE_CHECKING, Any, NoReturn, Self, dataclass_transform
 
-from ..kernel.library import kernel
 from ..locks import new_lock
-from . import native
-from .handles import Handle, is_gone, is_handle, last_address
-from .layout import StructShape, lay_out
+from . import native, reprs
+from .handles import Handle
+from .kinds import Kind, Reference, WeakReferent
+from .layout import Field, StructShape, lay_out
 from .native import hook
-from .shapes import REQUIRED
-from .store import Store, check_alive, handle_shape, type_name
-
-if sys.version_info >= (3, 14):
-    import annotationlib
+from .scopes import Scope, waiting
+from .store import check_alive, handle_shape, owner_of, refuse_use
 
 _lock = new_lock()
-# The classes that have an unresolved annotation. Each has `_vm_names`: those that it can see,
-# beside its module's.
-_waiting: "weakref.WeakSet[Any]" = weakref.WeakSet()
-
-
-def _scope(cls: type) -> tuple[str, str]:
-    return cls.__module__, cls.__qualname__.rpartition(".")[0]
-
-
-def _is_type_like(value: Any) -> bool:
-    return issubclass(type(value), type | types.ModuleType | types.UnionType) or (
-        type(value).__module__ == "typing"
-    )
 
 
 class StructType(type):
@@ -56,16 +36,18 @@ class StructType(type):
         super().__init__(name, bases, body, **more)
         if "_vm_is_builtin" in body:
             return
-        frame = sys._getframe(1)
-        local_names = {} if frame.f_locals is frame.f_globals else frame.f_locals
-        names = {key: value for key, value in local_names.items() if _is_type_like(value)}
+        scope = cls._vm_scope = Scope(cls, sys._getframe(1))
         with _lock:
-            for other in _waiting:
-                if _scope(other) == _scope(cls):
-                    other._vm_names.setdefault(name, cls)
-            cls._vm_names = {**names, name: cls}
-            _waiting.add(cls)
-            with contextlib.suppress(NameError):  # a forward reference can wait until first use
+            scope.announce(cls)
+            waiting.add(cls)
+            try:
+                fields = _fields_of(cls)
+            except NameError:  # a forward reference can wait until first use
+                return
+            named = [other for field in fields.values() for other in _classes_in(field.kind)]
+            if any(map(scope.may_be_replaced, named)):
+                scope.hold_names()
+            elif not any(base in waiting for base in bases):
                 _prepare(cls)
 
     def __setattr__(cls, name: str, value: Any) -> None:
@@ -102,50 +84,54 @@ def _check_mixin(base: type) -> None:
         _check_names(vars(ancestor).keys() - {"__slots__"})
 
 
-def _base_with_fields(cls: Any) -> StructShape | None:
-    bases = [base for base in cls.__bases__ if isinstance(base, StructType) and base is not Struct]
-    shapes = [vars(base).get("_vm_shape") or _prepare(base) for base in bases]
-    if len(with_fields := [shape for shape in shapes if shape.fields]) > 1:
+def is_struct_class(value: Any) -> bool:
+    return isinstance(value, StructType) and "_vm_is_builtin" not in vars(value)
+
+
+def _classes_in(kind: Kind) -> Iterator[type]:
+    kind = kind.strong if isinstance(kind, WeakReferent) else kind
+    if isinstance(kind, Reference):
+        yield from kind.classes
+        for shape in kind.shapes:
+            for inner in shape.kinds:
+                yield from _classes_in(inner)
+
+
+def _fields_of(cls: Any) -> dict[str, Field]:
+    """As they would be laid out now."""
+    if shape := vars(cls).get("_vm_shape"):
+        return dict(shape.fields)
+    inherited = list(filter(None, map(_fields_of, filter(is_struct_class, cls.__bases__))))
+    if len(inherited) > 1:
         raise TypeError(f"{cls.__name__} can inherit fields from only one Struct")
-    return next(iter(with_fields), None)
-
-
-def _own_annotations(cls: Any) -> dict[str, Any]:
-    """Where they are lazy they are evaluated with the class's name standing for the class itself,
-    though the statement that makes it has yet to bind that."""
-    annotate = getattr(cls, "__annotate__", None)
-    if sys.version_info >= (3, 14) and isinstance(annotate, types.FunctionType):
-        cells = zip(annotate.__code__.co_freevars, annotate.__closure__ or (), strict=True)
-        closure = [types.CellType(cls) if name == cls.__name__ else cell for name, cell in cells]
-        names = annotate.__globals__ | {cls.__name__: cls}
-        annotate = types.FunctionType(annotate.__code__, names, closure=tuple(closure))
-        return annotationlib.call_annotate_function(annotate, annotationlib.Format.VALUE)
-    own: dict[str, Any] = vars(type)["__annotations__"].__get__(cls)
-    return own
-
-
-def _prepare(cls: Any) -> StructShape:
-    module_names = getattr(sys.modules.get(cls.__module__), "__dict__", {})
-    carrier = type("Annotations", (), {"__annotations__": _own_annotations(cls)})
-    annotations = typing.get_type_hints(carrier, module_names, cls._vm_names, True)
-    base = _base_with_fields(cls)
-    fields = lay_out(cls.__name__, base.fields if base else {}, annotations, dict(vars(cls)))
+    annotations, body = cls._vm_scope.annotations(cls), dict(vars(cls))
+    is_keyword_only = body.get("_vm_is_keyword_only", False)
+    fields = lay_out(cls.__name__, next(iter(inherited), {}), annotations, body, is_keyword_only)
     for name in fields:
         is_taken = name.startswith("_vm_") or hasattr(Struct, name) or name in _REFUSED
         if is_taken or not name.isidentifier() or keyword.iskeyword(name):
             raise TypeError(f"{cls.__name__} cannot have a field called {name!r}")
-    shape = StructShape(cls, fields, base)
+    return fields
+
+
+def _prepare(cls: Any) -> StructShape:
+    bases = filter(is_struct_class, cls.__bases__)
+    shapes = [vars(base).get("_vm_shape") or _prepare(base) for base in bases]
+    base = next((shape for shape in shapes if shape.fields), None)
+    shape = StructShape(cls, _fields_of(cls), base, cls._vm_is_frozen)
     descriptors = [native.descriptor(cls, record) for record in shape.field_records]
     cls._vm_shape = shape  # first, as it keeps their records
-    for name, descriptor in zip(fields, descriptors, strict=True):
+    for name, descriptor in zip(shape.fields, descriptors, strict=True):
         type.__setattr__(cls, name, descriptor)
-    _waiting.discard(cls)
-    del cls._vm_names
+    if "__match_args__" not in vars(cls):
+        type.__setattr__(cls, "__match_args__", shape.positional)
+    waiting.discard(cls)
+    cls._vm_scope.names = {}
     return shape
 
 
 def shape_of(cls: Any) -> StructShape:
-    if not isinstance(cls, StructType) or "_vm_is_builtin" in vars(cls):
+    if not is_struct_class(cls):
         raise TypeError(f"expected a subclass of vmarena.Struct, not {cls!r}")
     with _lock:
         try:
@@ -154,44 +140,7 @@ def shape_of(cls: Any) -> StructShape:
             raise TypeError(f"An annotation of {cls.__name__} is unresolved: {error}") from None
 
 
-def admit(store: Store, cls: Any) -> StructShape:
-    """From now on `arena.new` needs no Python for this class in the usual case."""
-    shape = shape_of(cls)
-    store.admit(shape)
-    store.classes.setdefault(cls, shape.address)
-    return shape
-
-
-def new_carefully(store: Store, cls: Any, arguments: tuple[Any, ...], given: dict[str, Any]) -> Any:
-    shape = admit(store, cls)
-    store.heap.check_open()
-    if arguments:
-        raise TypeError(
-            f"{shape.name}() takes 0 positional arguments but {len(arguments)} "
-            f"{'was' if len(arguments) == 1 else 'were'} given: give each field by name"
-        )
-    for name in given.keys() - shape.fields.keys():
-        raise TypeError(
-            f"{shape.name}() got an unexpected keyword argument {name!r}: {_has(shape)}"
-        )
-    values = [given.get(place.name, place.default) for place in shape.places]
-    if missing := [
-        name for name, value in zip(shape.fields, values, strict=True) if value is REQUIRED
-    ]:
-        raise TypeError(
-            f"{shape.name}() missing {len(missing)} required keyword-only "
-            f"argument{'s' * (len(missing) > 1)}: {', '.join(map(repr, missing))}"
-        )
-    converted = tuple(
-        [
-            place.kind.convert(value, place.what, store.heap.owner)
-            for place, value in zip(shape.places, values, strict=True)
-        ]
-    )
-    return kernel.new_struct(store.heap.address, shape.address, id(converted))
-
-
-def _has(shape: Any) -> str:
+def field_names(shape: Any) -> str:
     return f"it has {', '.join(getattr(shape, 'fields', ())) or 'none'}"
 
 
@@ -206,7 +155,7 @@ def set_attribute(handle: Any, name: str, value: Any) -> None:
     check_alive(handle)
     if (descriptor := _own_descriptor(handle, name, "__set__")) is None:
         raise AttributeError(
-            f"{type(handle).__name__} has no field {name!r}: {_has(handle_shape(handle))}"
+            f"{type(handle).__name__} has no field {name!r}: {field_names(handle_shape(handle))}"
         )
     descriptor.__set__(handle, value)
 
@@ -219,31 +168,42 @@ def delete_attribute(handle: Any, name: str) -> None:
     descriptor.__delete__(handle)
 
 
-def _brief(value: Any) -> str:
-    if is_handle(value):
-        return f"<{type_name(value)} at {last_address(value):#x}>"
-    if value is None or isinstance(value, int | float | str | bytes):
-        text = repr(value)
-        return text if len(text) <= 40 else text[:37] + "..."
-    return f"<{type(value).__name__} object>"
+@hook
+def refuse_frozen(handle: Any, name: str) -> NoReturn:
+    from dataclasses import FrozenInstanceError  # here, as an executable starts sooner without it
+
+    raise FrozenInstanceError(f"{type(handle).__name__} is frozen, so {name!r} cannot be changed")
 
 
 if TYPE_CHECKING:
+    import dataclasses
 
-    @dataclass_transform(eq_default=False, kw_only_default=True)
+    from .specifiers import field
+
+    @dataclass_transform(eq_default=False, field_specifiers=(field, dataclasses.field))
     class Struct(Handle):
         def __init__(self) -> None: ...
+        def __init_subclass__(cls, *, kw_only: bool = False, frozen: bool = False) -> None: ...
+        def __replace__(self, /, **changes: Any) -> Self: ...
 
 else:
 
     class Struct(native.StructBase, Handle, metaclass=StructType):
         """Annotate a subclass's fields as for a dataclass, and make one with `arena.new`."""
 
-        _vm_is_builtin = True
+        _vm_is_builtin, _vm_is_frozen = True, False
 
-        def __repr__(self) -> str:
-            shape = handle_shape(self)
-            if is_gone(self) or getattr(shape, "cls", None) is not type(self):
-                return f"<{type(self).__name__}{', closed' * is_gone(self)}>"
-            fields = (f"{name}={_brief(getattr(self, name))}" for name in shape.fields)
-            return f"{type(self).__name__}({', '.join(fields)})"
+        def __init_subclass__(
+            cls, *, kw_only: bool = False, frozen: bool = False, **more: Any
+        ) -> None:
+            super().__init_subclass__(**more)
+            cls._vm_is_keyword_only = bool(kw_only)
+            cls._vm_is_frozen = cls._vm_is_frozen or bool(frozen)
+
+        def __replace__(self, /, **changes: Any) -> Self:
+            if not isinstance(shape := handle_shape(self), StructShape):
+                refuse_use(self)
+            kept = {name: getattr(self, name) for name in shape.fields if name not in changes}
+            return owner_of(self).new(shape.cls, **kept, **changes)
+
+        __repr__ = reprs.of_struct

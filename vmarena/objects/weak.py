@@ -20,7 +20,8 @@ class WeakReference(Generic[H]):
 
     def __init__(self, handle: H) -> None:
         values = (checked_handle(handle, "handle"),)
-        self._cell = kernel.new_struct(owner_of(handle)._heap.address, CELL.address, id(values))
+        heap = owner_of(handle)._heap
+        self._cell = kernel.new_struct(heap.address, CELL.address, id(values), 0)
         self._class: Any = type(handle)
 
     def __call__(self) -> H | None:

@@ -3,6 +3,7 @@
 #ifndef VMARENA_MPS_TABLE_H
 #define VMARENA_MPS_TABLE_H
 
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -10,7 +11,14 @@
 
 VMARENA_BEGIN_
 
-#define VMARENA_API_VERSION 2
+#define VMARENA_API_VERSION 3
+
+/* A number or an address; or else a text, which is null if `text` is. */
+typedef struct vmarena_item_s_ {
+    uint64_t bits;
+    const char *text;
+    size_t length;
+} vmarena_item_s_;
 
 typedef struct vmarena_table_s {
     size_t version;
@@ -61,6 +69,10 @@ typedef struct vmarena_table_s {
     mps_bool_t (*busy)(mps_arena_t arena);
     void (*postmortem)(mps_arena_t arena);
     mps_clock_t (*now)(void);
+
+    /* From version 3, for vmarena_containers.h. */
+    mps_res_t (*container)(mps_arena_t arena, int operation, void *self, vmarena_item_s_ *key,
+                           vmarena_item_s_ *value);
 } vmarena_table_s;
 
 /* The parts of a message. */
@@ -72,6 +84,20 @@ enum {
     VMARENA_PART_LIVE_,
     VMARENA_PART_CONDEMNED_,
     VMARENA_PART_NOT_CONDEMNED_
+};
+
+/* The operations on containers. A list's key is an index. */
+enum {
+    VMARENA_APPEND_,
+    VMARENA_SET_,
+    VMARENA_RESIZE_,
+    VMARENA_GET_,
+    VMARENA_PUT_,
+    VMARENA_REMOVE_,
+    VMARENA_COUNT_,
+    VMARENA_NEXT_,
+    VMARENA_CLEAR_,
+    VMARENA_INTERN_
 };
 
 /* Set by import_vmarena(), by `vmarena run`, or by an executable's first call. */
