@@ -12,10 +12,12 @@ from .driver.targets import WALKS
 
 FEW_ROOTS, MANY_ROOTS = 6_000, 60_000
 
-
-@pytest.mark.skipif(
+needs_python_h = pytest.mark.skipif(
     not Path(sysconfig.get_path("include"), "Python.h").exists(), reason="there is no Python.h"
 )
+
+
+@needs_python_h
 def test_join(runner: Runner, scale: float) -> None:
     runner.compare(
         "join",

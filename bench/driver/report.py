@@ -20,6 +20,9 @@ TITLES = {
     "busy thread": "Beside a busy Python thread against alone",
     "busy process": "Beside a busy Python thread against beside a busy process",
     "slots": "Structs and arrays against a class with `__slots__` and lists",
+    "containers": "A program on the arena's containers against the same on Python's",
+    "copying": "Copying numbers between a buffer and a container against memcpy",
+    "queens": "Decision diagrams in an arena against the same in plain Python",
     "join": "An extension's call on Structs against the same on a reference-counted type",
     "area roots": "Making and destroying an area root against malloc and free",
     "tenfold roots": "An area root among 60,000 against one among 6,000",
@@ -44,6 +47,12 @@ FIGURE_NAMES = {
     "read_str": "reading a str",
     "read_number_item": "reading an array's number",
     "read_reference_item": "following an array's reference",
+    "fill_array": "filling an array",
+    "fill_list": "filling a list",
+    "new_array": "making an array",
+    "new_list": "making a list",
+    "copy_array": "copying from an array",
+    "copy_list": "copying from a list",
 }
 FIGURES_IN_BYTES = ("peak_rss", "memory", "handle")
 

@@ -41,6 +41,9 @@ ROOT_KINDS = ("sleeping", "scanners")  # Each pause has to scan these.
 
 WALKS = ("formatted", "apply", "scan")
 
+CONTAINER_PROGRAMS = ("followers", "word_index")
+COPIES = ("fill_array", "fill_list", "new_array", "new_list", "copy_array", "copy_list")
+
 # From Python, against a class with __slots__ or a list.
 OPERATIONS = {
     "make": 1,
@@ -118,6 +121,9 @@ TARGETS = {
     ("slots", "objects", "handle"): Target(extra_bytes=100),
     ("slots", "objects", "collect"): Target(0.25),
     **{("slots", "objects", name): Target(ratio) for name, ratio in OPERATIONS.items()},
+    **{("containers", name, "seconds"): Target(2.5) for name in CONTAINER_PROGRAMS},
+    **{("containers", name, "memory"): Target(0.7) for name in CONTAINER_PROGRAMS},
+    **{("copying", "32 MB", name): Target(2) for name in COPIES},
     ("join", "join", "seconds"): Target(3),
     ("area roots", "6,000 at once", "per_object"): Target(100),
     ("area roots", "60,000 at once", "per_object"): Target(100),

@@ -1,15 +1,12 @@
 """Times calls/joining.c: an extension's call on Structs, or on a reference-counted type."""
 
 import importlib
-import os
-import shlex
-import subprocess
 import sys
-import sysconfig
 import tempfile
 from pathlib import Path
 from types import ModuleType
 
+from building import build_extension
 from figures import parse_heap_and_scale, print_figures, time_statement
 
 import vmarena as va
@@ -26,16 +23,7 @@ class Node(va.Struct):
 
 def build(folder: Path) -> ModuleType:
     (folder / "nodes.h").write_text(va.c_header(Node))
-    version = f"{sys.version_info.major}{sys.version_info.minor}"
-    linking = {
-        "darwin": ["-undefined", "dynamic_lookup"],
-        "win32": ["-static", str(Path(sys.base_prefix, f"python{version}.dll"))],
-    }.get(sys.platform, [])
-    compiler = shlex.split(os.environ.get("CC") or "cc", posix=os.name != "nt")
-    includes = [f"-I{path}" for path in (folder, va.get_include(), sysconfig.get_path("include"))]
-    output = folder / f"_joining{sysconfig.get_config_var('EXT_SUFFIX')}"
-    options = ["-O2", "-DNDEBUG", "-shared", "-fPIC", *includes]
-    subprocess.run([*compiler, *options, SOURCE, *linking, "-o", output], check=True)
+    build_extension(SOURCE, "_joining", folder)
     sys.path.insert(0, str(folder))
     return importlib.import_module("_joining")
 

@@ -77,10 +77,11 @@ def test_the_direct_calls_take_the_arguments_that_they_did():
             inspect.signature(getattr(calls, name)).bind(*range(int(count)))
 
 
-def test_structs_have_the_names_and_fingerprints_that_they_did(tmp_path):
-    code = "import samples, vmarena; print(vmarena.c_header(*samples.TYPES))"
+@pytest.mark.parametrize(("module", "kind"), [("samples", "struct"), ("shelves", "container")])
+def test_types_have_the_names_and_fingerprints_that_they_did(tmp_path, module, kind):
+    code = f"import {module}, vmarena; print(vmarena.c_header(*{module}.TYPES))"
     entries = re.findall(r'\{"(\w+)", "(.*)", &', run_beside(tmp_path, "-c", code).stdout)
-    assert dict(entries) == frozen("struct")
+    assert dict(entries) == frozen(kind)
 
 
 @needs_python_h

@@ -21,8 +21,8 @@ INCLUDES = ["-isystem", PYTHON_INCLUDE, "-I", va.get_include(), "-I", C_SOURCES]
 STRICT = ["-Wall", "-Wextra", *["-Werror"] * bool(os.environ.get("CI"))]
 LIMITED_API = "-DPy_LIMITED_API=0x030B0000"
 
-# The Lisp is optimised, since that is what hides pointers from a collector.
-EXAMPLES = {"lisp": "-O2", "graph": "-O0", "cpp_stack": "-O0"}
+# Those in plain C are optimised, since that is what hides pointers from a collector.
+EXAMPLES = {"lisp": "-O2", "graph": "-O0", "cpp_stack": "-O0", "bdd": "-O2"}
 
 needs_python_h = pytest.mark.skipif(
     not Path(PYTHON_INCLUDE, "Python.h").exists(), reason="there is no Python.h"
