@@ -52,7 +52,8 @@ def test_sorting_reversing_and_removing_lose_no_other_threads_item(arena):
     def work(numbers):
         for number in numbers[:100]:
             shared.extend([number, -1 - number])
-            (shared.sort, shared.reverse, shared.copy)[number % 3]()
+            with contextlib.suppress(ValueError):  # a sort may give up
+                (shared.sort, shared.reverse, shared.copy)[number % 3]()
             shared.remove(-1 - number)
 
     in_threads(work)

@@ -181,3 +181,14 @@ def test_what_cannot_be_a_tables_key_is_refused(arena):
         arena.unique(Link | None)
     with pytest.raises(TypeError, match="unexpected keyword argument 'valeu'"):
         arena.unique(Link).intern(valeu=1)
+
+
+def test_a_table_notices_what_a_compaction_frees(arena):
+    table = arena.unique(Link)
+    links = arena.list(Link, [table.intern(value) for value in range(5000)])
+    arena.collect()
+    assert len(table) == 5000
+    del links[:]
+    arena._heap.exclusively(arena._heap.ledger.supply, MIB)
+    arena._engine.run(arena._control.flip, constants.DO_COMPACT, constants.BLOCK_SIZE, 0, True)
+    assert len(table) == len(list(table)) < 5000 and None not in list(table)

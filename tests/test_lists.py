@@ -2,6 +2,8 @@
 
 import copy
 import gc
+import inspect
+import itertools
 import pickle
 import weakref
 from collections.abc import MutableSequence
@@ -181,3 +183,29 @@ def test_a_container_that_is_given_another_class_refuses_or_acts_as_what_it_is(a
                 getattr(made, name)(*[[]] * (name != "popitem"))
         made.__class__ = own
         assert len(made) == length
+
+
+@pytest.mark.parametrize("maker", ["list", "array"])
+def test_stop_iteration_from_an_item_is_not_the_end_of_the_items(arena, maker):
+    class Stopper:
+        def __index__(self):
+            raise StopIteration
+
+    with pytest.raises(StopIteration):
+        getattr(arena, maker)(int, [1, Stopper(), 3])
+
+
+@pytest.mark.parametrize("cls", [va.Struct, va.Array, va.List, va.Dict, va.Unique])
+def test_a_method_refuses_a_self_that_is_no_handle(arena, cls):
+    class Impostor(list):
+        __class__ = cls
+
+    own = [vars(base) for base in cls.__mro__ if base.__module__.startswith("vmarena.")]
+    functions = [it for names in own for it in names.values() if inspect.isfunction(it)]
+    refusals = 0
+    for function, count in itertools.product(functions, range(3)):
+        try:
+            function(Impostor([3, 1]), *[[1]] * count)
+        except (TypeError, AttributeError) as error:
+            refusals += "expected a handle" in str(error)
+    assert refusals

@@ -39,7 +39,6 @@ def fill(arena):
         lambda it: it.__setitem__(slice(2), ["a", TEXT]),
         lambda it: it.__setitem__(slice(0, 4, 2), ["a", TEXT]),
         lambda it: it.__imul__(3),
-        lambda it: it.reverse(),
         lambda it: it.sort(reverse=True),
     ],
 )
@@ -51,8 +50,9 @@ def test_a_list_is_as_it_was_after_a_failure(arena, attempt):
         attempt(words)
     assert words == model
     words.remove(words[-1])
-    del words[0], words[10:], ballast
-    assert words == model[1:11]
+    words.reverse()
+    del words[0], words[20:], words[::2], ballast
+    assert words == model[-4:-23:-2]
 
 
 @pytest.mark.parametrize("room", range(0, 400 * KIB, 80 * KIB))
@@ -78,6 +78,16 @@ def test_a_dict_is_as_it_was_if_a_key_or_a_value_does_not_fit(arena):
         with pytest.raises(va.CommitLimitError):
             entries.update(pairs) if len(pairs) > 1 else entries.__setitem__(*pairs.popitem())
     assert entries == {"a": "b"} and ballast
+
+
+@pytest.mark.parametrize("deleted", [1000, 8000])
+def test_a_full_arena_lets_a_dict_reuse_its_holes(arena, deleted):
+    entries = arena.dict(int, int, ((number, 0) for number in range(8192)))
+    ballast = fill(arena)
+    for number in range(deleted):
+        del entries[number]
+    entries[-1] = 0
+    assert list(entries) == [*range(deleted, 8192), -1] and ballast
 
 
 def test_a_full_unique_table_still_finds_what_it_has(arena):
@@ -108,6 +118,31 @@ def test_a_cache_that_sheds_the_excess_never_fails(arena, share, size):
     for key in range(3 * LIMIT // size):
         cache[key] = bytes(size)
     assert excesses and min(excesses) > 0 and len(cache) * size > LIMIT // 8
+
+
+def test_a_cache_of_numbers_never_fails_though_shedding_frees_no_memory(arena):
+    cache, calls = arena.dict(int, int), []
+
+    def shed(excess):
+        calls.append(excess)
+        for key in list(itertools.islice(cache, len(cache) // 4)):
+            del cache[key]
+
+    arena.on_low_memory(shed)
+    for key in range(200_000):
+        cache[key] = key
+    assert len(calls) > 2 and len(cache) > 10_000
+
+
+def test_a_callback_that_collects_in_vain_only_delays_the_error(arena):
+    arena.on_low_memory(lambda excess: collect(arena))
+    assert fill(arena)
+
+
+def test_a_callbacks_stop_iteration_cannot_pass_for_the_end_of_a_loop(arena):
+    arena.on_low_memory(lambda excess: next(iter(())))
+    with pytest.raises(RuntimeError, match="raised StopIteration"):
+        list(map(arena.list(bytes).append, [bytes(MIB)] * 9))
 
 
 def test_the_callback_is_given_the_excess_after_each_major_until_it_is_closed(arena):

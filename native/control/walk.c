@@ -103,13 +103,17 @@ size_t vmk_list_objects(vm_arena *arena, void *base, vm_object *objects) {
     return count;
 }
 
-/* The same objects, counted by layout. Those of a client's format have none. */
+/* The same objects, counted by layout: those of a client's format have none. As this keeps the
+ * lock, it is safe even if the arena may flip. */
 size_t vmk_tally(vm_arena *arena, void *base, vm_tally *tallies) {
-    uint64_t starts[BITMAP_WORDS];
-    vm_space *space = copy_starts(arena, base, starts);
+    if (!arena_lock_if_open(arena))
+        return 0;
+    vm_block *block = block_at(arena->index, base);
+    vm_space *space = block->space;
+    const uint64_t *starts = has_starts(block) ? block_starts(block) : NULL;
     size_t count = 0;
     char *at;
-    if (space) {
+    if (starts) {
         FOR_EACH_OBJECT (at, starts, base, space) {
             const void *layout = space->flags & VMK_STRUCTS ? *(void **)at : NULL;
             vm_tally *tally = tallies;
@@ -121,6 +125,7 @@ size_t vmk_tally(vm_arena *arena, void *base, vm_tally *tallies) {
             tally->bytes += (size_t)((char *)space->skip(at) - at);
         }
     }
+    arena_unlock(arena);
     return count;
 }
 

@@ -29,6 +29,22 @@ bool access_fail(vm_access *access, mps_res_t res) {
     return false;
 }
 
+/* A refusal fails the access only if the next attempt needs as much. It may not, if a callback has
+ * taken things out of the container meanwhile, or if a table can make do. */
+static void ask(vm_access *access, size_t need, size_t rank, size_t size) {
+    if (access->refused && size >= access->refused) {
+        access->res = access->refusal;
+        return;
+    }
+    mps_res_t res = access->supply(access->lane->arena, need, rank, size);
+    if (res == MPS_RES_COMMIT_LIMIT || res == MPS_RES_RESOURCE) {
+        access->refused = size;
+        access->refusal = res;
+    } else {
+        access->res = res;
+    }
+}
+
 /* With the arena locked already, a refill that succeeds never lets go of the lane. */
 void *access_reserve(vm_access *access, size_t rank, size_t size) {
     vm_lane *lane = access->lane;
@@ -40,7 +56,7 @@ void *access_reserve(vm_access *access, size_t rank, size_t size) {
     if (!lane->has_arena)
         lane_unlock(lane);
     else if (!(room = lane_refill(lane, rank, size, &need)))
-        access->res = access->supply(lane->arena, need, rank, size);
+        ask(access, need, rank, size);
     return room;
 }
 

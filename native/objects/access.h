@@ -38,6 +38,8 @@ typedef struct vm_access {
     vm_supplier *supply;
     mps_res_t (*discard)(vm_arena *arena, void *base, size_t size); /* may be NULL */
     mps_res_t res;
+    size_t refused;     /* the least size for which there has been no room, or 0, */
+    mps_res_t refusal;  /* and the result that said so */
     bool wants_arena;   /* locked along with the lane, as a refill needs */
     bool is_closed;     /* which is why it failed, */
     const vm_pin *gone; /* and this handle's object has gone */

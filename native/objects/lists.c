@@ -81,6 +81,34 @@ bool lists_replace(vm_access *access, size_t start, size_t stop, const void *ite
     return true;
 }
 
+void lists_thin(vm_access *access, size_t first, size_t step, size_t count) {
+    const vm_field *field = access->shape->fields;
+    size_t length = length_of(access->object), size = field->size;
+    char *items = lists_item(access->shape, access->object, 0);
+    for (size_t i = 0, gone = first; i < count; i++, gone += step) {
+        size_t kept = (i + 1 < count ? gone + step : length) - gone - 1;
+        memmove(items + (gone - i) * size, items + (gone + 1) * size, kept * size);
+    }
+    access_report(access, field, items + first * size, length - count - first);
+    open_gap(access, length - count, length, 0);
+}
+
+bool lists_reverse(vm_access *access) {
+    const vm_field *field = access->shape->fields;
+    if (!access_lock(access, true))
+        return false;
+    size_t length = length_of(access->object), size = field->size;
+    char *items = lists_item(access->shape, access->object, 0);
+    for (size_t i = 0; i < length / 2; i++) {
+        char *low = items + i * size, *high = items + (length - 1 - i) * size;
+        uint64_t word = word_read(low, size);
+        word_write(low, size, word_read(high, size));
+        word_write(high, size, word);
+    }
+    access_report(access, field, items, length);
+    return access_done(access);
+}
+
 bool lists_insert(vm_access *access, ptrdiff_t index, const vm_value *value) {
     const vm_field *field = access->shape->fields;
     uint64_t word;
@@ -130,7 +158,7 @@ ptrdiff_t lists_search(vm_access *access, const vm_value *value, ptrdiff_t start
 
 static mps_res_t do_without(vm_arena *arena, size_t need, size_t rank, size_t size) {
     (void)arena, (void)need, (void)rank, (void)size;
-    return MPS_RES_RESOURCE;
+    return MPS_RES_FAIL;
 }
 
 static bool is_sparse(const vm_list *list) {

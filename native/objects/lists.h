@@ -55,8 +55,11 @@ static inline size_t lists_bound(ptrdiff_t index, size_t length) {
 /* A step that replaces [start, stop) with `count` items from elsewhere, or with NULL by zeros. */
 bool lists_replace(vm_access *access, size_t start, size_t stop, const void *items, size_t count);
 
+void lists_thin(vm_access *access, size_t first, size_t step, size_t count);
+
 /* ---- Whole operations ---- */
 
+bool lists_reverse(vm_access *access);
 bool lists_insert(vm_access *access, ptrdiff_t index, const vm_value *value);
 
 /* False, but with the access still good, if there is no such item. It serves an array as well. */

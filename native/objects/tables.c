@@ -139,7 +139,7 @@ size_t tables_next(vm_access *access, size_t entry, bool backwards) {
         return NO_ENTRY;
     entry = backwards ? smaller(entry, chains->used) - 1 : larger(entry, chains->first);
     for (; entry >= chains->first && entry < chains->used; entry += backwards ? SIZE_MAX : 1)
-        if (!is_hole(chains, entry))
+        if (!is_hole(chains, entry) && row_of(access->object, entry))
             return entry;
     return NO_ENTRY;
 }
@@ -209,16 +209,19 @@ static size_t capacity_of(const vm_table *table) {
     return capacity;
 }
 
-/* For `more` entries, in a table that has caught up. One that is mostly holes shrinks too. */
+/* For `more` entries, in a table that has caught up. One that is mostly holes shrinks too. Closing
+ * up holes takes time for every entry, so it must gain a quarter, or in a full arena a sixteenth.
+ */
 static bool make_room(vm_access *access, size_t more) {
     vm_table *table = access->object;
     size_t capacity = capacity_of(table), wanted = table->count + more;
-    bool is_sparse = capacity && wanted + LEAST_CAPACITY < table->chains->capacity / 8;
+    bool is_sparse =
+        capacity && !access->refused && wanted + LEAST_CAPACITY < table->chains->capacity / 8;
     if (LIKELY(!is_sparse && (table->chains ? table->chains->used : 0) + more <= capacity))
         return true;
     if (wanted > MOST_CAPACITY)
         return access_fail(access, MPS_RES_LIMIT);
-    if (is_sparse || wanted > capacity - capacity / 4)
+    if (is_sparse || wanted > capacity - capacity / (access->refused ? 16 : 4))
         return resize(access, larger(larger(wanted, 2 * (size_t)table->count), LEAST_CAPACITY));
     rechain(access, table->chains);
     return true;

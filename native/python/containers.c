@@ -104,6 +104,8 @@ static void *next_item(vm_iterator *iterator, vm_access *access) {
 
 /* Why it cannot go on, or NULL. The entries of a unique table die at any time. */
 static const char *objection(const vm_iterator *iterator, const vm_table *table, size_t entry) {
+    if (iterator->what & VMK_REMOVING)
+        return NULL;
     if (table->shape->form == VMK_UNIQUE)
         return table->era != iterator->era && table->count ? "table changed" : NULL;
     if (table->count != iterator->count)
@@ -131,6 +133,8 @@ static void *next_entry(vm_iterator *iterator, vm_access *access) {
             reading_commit(&readings[0], access);
             iterator->next = entry + !backwards;
             iterator->left--;
+            if (what & VMK_REMOVING)
+                tables_remove(access->object, entry);
         } else {
             continue;
         }

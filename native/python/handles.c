@@ -21,10 +21,15 @@ void *handle_refuse(void *self) {
     return HOOK(self, "refuse_use", "(O)", self);
 }
 
-mps_res_t ask_host(vm_arena *arena, size_t need, size_t rank, size_t size) {
-    void *host = arena->host;
-    return succeeded(HOOK(host, "supply", "(Onnn)", host, need, rank, size)) ? MPS_RES_OK
-                                                                             : MPS_RES_FAIL;
+bool ask_host(vm_arena *arena, size_t need, size_t rank, size_t size) {
+    return succeeded(HOOK(arena->host, "supply", "(Onnn)", arena->host, need, rank, size));
+}
+
+mps_res_t ask_for_access(vm_arena *arena, size_t need, size_t rank, size_t size) {
+    void *answer = HOOK(arena->host, "try_supply", "(Onnn)", arena->host, need, rank, size);
+    mps_res_t res = !answer ? MPS_RES_FAIL : answer == py.yes ? MPS_RES_OK : MPS_RES_COMMIT_LIMIT;
+    discard(answer);
+    return res;
 }
 
 mps_res_t ask_to_discard(vm_arena *arena, void *base, size_t size) {
@@ -35,6 +40,9 @@ mps_res_t ask_to_discard(vm_arena *arena, void *base, size_t size) {
 void *access_raise(const vm_access *access) {
     if (access->is_closed)
         return handle_refuse((char *)access->gone - py.header_size);
+    void *host = access->lane->arena->host;
+    if (access->res == MPS_RES_COMMIT_LIMIT)
+        return HOOK(host, "refuse_room", "(O)", host);
     return py.error_occurred() ? NULL : py.no_memory();
 }
 

@@ -58,8 +58,11 @@ void handle_pay(vm_lane *lane, void *next_type);
 /* Have Python raise the error for a handle that has no object, or not the right kind. */
 void *handle_refuse(void *self);
 
-/* Have Python do what an allocation needs. `rank` is 0 for a watch. A failure has raised. */
-mps_res_t ask_host(vm_arena *arena, size_t need, size_t rank, size_t size);
+/* Have Python do what an allocation needs. `rank` is 0 for a watch. False if that raised. */
+bool ask_host(vm_arena *arena, size_t need, size_t rank, size_t size);
+
+/* The same for an access, which raises only in the end if there is no room. */
+mps_res_t ask_for_access(vm_arena *arena, size_t need, size_t rank, size_t size);
 mps_res_t ask_to_discard(vm_arena *arena, void *base, size_t size);
 
 /* The handle has, or has had, an object. */
@@ -69,7 +72,7 @@ static inline vm_access access_for(void *self) {
                        .shape = handle->shape,
                        .object = handle->pin.object,
                        .pin = &handle->pin,
-                       .supply = ask_host,
+                       .supply = ask_for_access,
                        .discard = ask_to_discard};
 }
 
@@ -89,7 +92,7 @@ static inline void *reserve(vm_lane *lane, void (*lock)(vm_lane *), size_t rank,
         char *object = lane_reserve(lane, rank, size);
         if (LIKELY(object) || (object = lane_refill(lane, rank, size, &need)))
             return object;
-        if (ask_host(lane->arena, need, rank, size) != MPS_RES_OK)
+        if (!ask_host(lane->arena, need, rank, size))
             return NULL;
     }
 }

@@ -90,7 +90,7 @@ enum { VMK_APPEAL_REVIEW = 1, VMK_APPEAL_COLLECTED = 2, VMK_APPEAL_SHORTAGE = 4 
 enum { VMK_ITERATOR = VMK_UNIQUE + 1, VMK_HOST, VMK_MIRROR };
 
 /* What an iterator gives. A list's items are its keys. */
-enum { VMK_KEYS = 1, VMK_VALUES = 2, VMK_BACKWARDS = 4 };
+enum { VMK_KEYS = 1, VMK_VALUES = 2, VMK_BACKWARDS = 4, VMK_REMOVING = 8 /* from a dict */ };
 
 /* PyType_Spec */
 typedef struct vm_spec {
@@ -152,6 +152,8 @@ VMK_API void *vmk_new_container(vm_arena *arena, const vm_shape *shape, size_t l
 VMK_API void *vmk_iterate(void *self, size_t what);
 VMK_API void *vmk_splice(void *self, size_t start, size_t stop, void *source, const void *numbers,
                          size_t count, void *expected);
+VMK_API void *vmk_thin(void *self, size_t length, size_t first, size_t step, size_t count);
+VMK_API void *vmk_reverse(void *self);
 VMK_API void *vmk_copy_slice(void *self, size_t start, size_t stop, void *empty);
 VMK_API void *vmk_storage(void *self, size_t *address, size_t *length);
 VMK_API void *vmk_merge(void *self, void *target, void *source);

@@ -183,6 +183,24 @@ void *vmk_splice(void *self, size_t start, size_t stop, void *source, const void
     return access_raise(&access);
 }
 
+/* Delete `count` items that are `step` apart. False, and nothing done, unless it has this length.
+ */
+void *vmk_thin(void *self, size_t length, size_t first, size_t step, size_t count) {
+    vm_access access = access_for(self);
+    if (!access_lock(&access, true))
+        return access_raise(&access);
+    bool is_current = length == whole(access.shape, access.object).stop;
+    if (is_current)
+        lists_thin(&access, first, step, count);
+    lists_done(&access);
+    return retain(is_current ? py.yes : py.no);
+}
+
+void *vmk_reverse(void *self) {
+    vm_access access = access_for(self);
+    return lists_reverse(&access) ? retain(py.none) : access_raise(&access);
+}
+
 void *vmk_copy_slice(void *self, size_t start, size_t stop, void *empty) {
     vm_access access = access_for(empty), source = access_for(self);
     for (access.lane = source.lane; access_lock(&access, true);) {

@@ -314,11 +314,11 @@ vm_minor minor_collect(vm_arena *arena, bool compacting, const os_context *conte
             block_settle(arena, block);
         }
     }
-    if (arena->figures.copied != copied) {
-        if (arena->chunks->is_executable)
-            flush_copied_code(arena);
+    bool has_copied = arena->figures.copied != copied;
+    if (has_copied && arena->chunks->is_executable)
+        flush_copied_code(arena);
+    if (has_copied || compacting) /* which may free old objects, even if it moves none */
         ++*(compacting ? &arena->old_moves : &arena->young_moves);
-    }
     return minor;
 }
 

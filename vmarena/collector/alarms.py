@@ -36,7 +36,6 @@ class Alarms:
         self.every: dict[Alarm, None] = {}
         self._calling: set[int] = set()  # threads
         self._checked = self._sounded = 0  # the latest major that has been, by its number
-        self._failure: tuple[int, int] | None = None  # what was live, and the majors by then
         control.least_alarm = self._least
 
     def add(self, callback: Callable[[int], object], share: float) -> Alarm:
@@ -80,8 +79,11 @@ class Alarms:
             for alarm, excess in excesses:
                 if excess and alarm in self.every:
                     alarm._callback(excess)
+        except StopIteration as error:  # which would quietly end a loop around the allocation
+            raise RuntimeError("A low-memory callback raised StopIteration.") from error
         finally:
             self._calling.discard(thread_identity())
+            self._checked = self._heap.figures().majors  # a callback may have collected
         return any(excess for _, excess in excesses)
 
     def check(self) -> None:
@@ -91,26 +93,21 @@ class Alarms:
         with self._heap.lock:
             figures = self._heap.figures()
             is_news, self._checked = figures.majors != self._checked, figures.majors
-        if is_news and self._failure and _live(figures) + BLOCK_SIZE <= self._failure[0]:
-            self._failure = None
         if is_news and self._sound(_live(figures), 0):
             self._sounded = figures.majors
 
-    def after_failure(self, size: int) -> bool:
-        """Whether to collect and try again: for as long as the callbacks go on freeing memory."""
+    def after_failure(self, size: int, live_before: int | None) -> int | None:
+        """Sound the alarms for an allocation that has failed, and return what was live, to be
+        passed to the next call for it. None if it is no use trying again."""
         if not (self.every and self._may_call() and self._control.state is State.UNCLAMPED):
-            return False
-        if size > self._heap.ledger.capacity or self._limit() > 1 << 60:
-            return False
+            return None
+        figures, least = self._heap.figures(), int(_LEAST_SHARE * self._limit())
+        is_stuck = live_before is not None and _live(figures) + BLOCK_SIZE > live_before
+        if is_stuck or size > self._heap.ledger.capacity or self._limit() > 1 << 60:
+            return None
+        if self._sounded != figures.majors or size > least:
+            self._sound(_live(figures) + size, max(least, size))
         deadline = time.monotonic() + _PATIENCE
         while self._calling and time.monotonic() < deadline:
             time.sleep(0.001)
-        figures, least = self._heap.figures(), int(_LEAST_SHARE * self._limit())
-        if failure := self._failure:
-            is_untried = figures.majors == failure[1]  # as another thread has only just had them
-            self._failure = failure if is_untried else None
-            return bool(is_untried)
-        if self._sounded != figures.majors or size > least:
-            self._sound(_live(figures) + size, max(least, size))
-        self._failure = _live(figures), self._heap.figures().majors
-        return True
+        return _live(figures)

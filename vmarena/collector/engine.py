@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from ..errors import CommitLimitError, ResourceError
 from ..interrupts import complete
-from ..kernel.constants import APPEAL_SHORTAGE, NEEDS_REVIEW
+from ..kernel.constants import APPEAL_SHORTAGE, NEEDS_BUDGET, NEEDS_REVIEW
 from ..kernel.library import kernel
 from ..locks import thread_identity
 from .alarms import Alarms
@@ -58,13 +58,28 @@ class Engine:
                 RuntimeWarning,
                 stacklevel=_level_of_caller(),
             )
-        try:
-            self.run(supply, control, need, space, size, context, bool(context))
-        except (CommitLimitError, ResourceError):
-            if not (self.make_room(context, True) or self.alarms.after_failure(size)):
-                raise
-        else:
-            self.make_room(context, False)
+        live = None  # as of the latest failure, once the program has been asked to drop something
+        while True:
+            try:
+                self.run(supply, control, need, space, size, context, bool(context))
+            except (CommitLimitError, ResourceError):
+                if self.make_room(context, True):
+                    return
+                if (live := self.alarms.after_failure(size, live)) is None:
+                    raise
+            else:
+                self.make_room(context, False)
+                if live is None or self.heap.reading(
+                    kernel.has_room, self.heap.address, space, size
+                ):
+                    return
+
+    def _supply_by_alarms(self, size: int) -> bool:
+        with contextlib.suppress(CommitLimitError, ResourceError):
+            if self.alarms.every:
+                self.supply(NEEDS_BUDGET, 0, size)
+                return True
+        return False
 
     def hear_appeals(self, context: int) -> bool:
         """For the steward. True if a worker that ran short should try again."""
@@ -74,9 +89,7 @@ class Engine:
         has_room = self.run(hear_appeals, self.control, appeals, shortage.value)
         if appeals & APPEAL_SHORTAGE:
             return (
-                has_room
-                or self.make_room(context, True)
-                or self.alarms.after_failure(shortage.value)
+                has_room or self.make_room(context, True) or self._supply_by_alarms(shortage.value)
             )
         self.supply(NEEDS_REVIEW, 0, 0)
         return False

@@ -87,7 +87,7 @@ class Trace(Resource):
             if self.closed or heap.is_nested or self._is_writing or not heap.owner._store.is_used:
                 return
             self._majors, sizes = heap.figures().majors, Counter[str]()
-            for row in heap.owner._inspect(walks.census, heap.owner._store, False):
+            for row in heap.reading(walks.census, heap.owner._store, False):
                 sizes[row.type] += row.bytes
             self._next_census = started + _CENSUS_PATIENCE * (kernel.now() - started)
             self.flush()

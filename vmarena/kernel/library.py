@@ -82,6 +82,8 @@ SIGNATURES = {
     "new_container": "oppwp",
     "iterate": "opw",
     "splice": "opwwppwp",
+    "thin": "opwwww",
+    "reverse": "op",
     "copy_slice": "opwwp",
     "storage": "oppp",
     "merge": "oppp",

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 from ..kernel.constants import CHAINS_ITEM_SIZE, CHAINS_SIZE, CONTAINER_SIZE, EXACT, LEAF
 from ..kernel.library import kernel
 from ..locks import new_lock
-from .handles import ARRAY_HEADER, WORD
+from .handles import ARRAY_HEADER, WORD, is_handle
 from .kinds import Kind, Scalar, kind_of, written
 from .shapes import Place, Shape
 from .store import Store, handle_shape, owner_of, refuse_use
@@ -95,6 +95,10 @@ class ContainerShape(Shape):
 
     def needs(self) -> Sequence[Shape]:
         return self.parts
+
+    def is_shape_of(self, other: Any, store: Store) -> bool:
+        is_ours = is_handle(other) and owner_of(other) is store.heap.owner
+        return is_ours and handle_shape(other) is self
 
     def empty(self, store: Store) -> Any:
         return kernel.new_container(store.heap.address, self.address, 0, 0)

@@ -1,6 +1,5 @@
 """Dicts. native/python/mappings.c has their single keys, and one way to add many at once."""
 
-import contextlib
 from collections.abc import (
     ItemsView,
     Iterable,
@@ -13,11 +12,11 @@ from collections.abc import (
 from typing import TYPE_CHECKING, Any, NoReturn, Self, TypeVar
 
 from ..errors import ClosedError
-from ..kernel.constants import BACKWARDS, DICT, KEYS, VALUES
+from ..kernel.constants import BACKWARDS, DICT, KEYS, REMOVING, VALUES
 from ..kernel.library import kernel
 from . import native, reprs
 from .containers import ContainerShape, parts_of, rank_for
-from .handles import Handle, identity
+from .handles import Handle, identity, is_handle
 from .kinds import ContainerOf, Kind, Reference, Scalar, Text, python_type
 from .native import hook
 from .shapes import Place
@@ -48,7 +47,7 @@ class DictShape(ContainerShape):
 
     def make(self, store: Store, contents: Any) -> Any:
         made = self.empty(store)
-        if isinstance(contents, Dict) and parts_of(contents, DictShape) == (store, self):
+        if self.is_shape_of(contents, store):
             return kernel.merge(id(contents), id(made), id(contents))
         if hasattr(contents, "keys"):
             contents = [(key, contents[key]) for key in contents.keys()]  # noqa: SIM118
@@ -81,6 +80,11 @@ def refuse_iteration(reason: str) -> NoReturn:
     raise RuntimeError(f"{reason} during iteration")
 
 
+def _iterate(entries: Any, what: int) -> Any:
+    parts_of(entries, DictShape)
+    return kernel.iterate(id(entries), what)
+
+
 class _View:
     __slots__ = ()
 
@@ -88,12 +92,10 @@ class _View:
     _what: int
 
     def __iter__(self) -> Any:
-        parts_of(self._mapping, DictShape)
-        return kernel.iterate(id(self._mapping), self._what)
+        return _iterate(self._mapping, self._what)
 
     def __reversed__(self) -> Any:
-        parts_of(self._mapping, DictShape)
-        return kernel.iterate(id(self._mapping), self._what + BACKWARDS)
+        return _iterate(self._mapping, self._what + BACKWARDS)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({list(self)!r})"
@@ -165,11 +167,8 @@ class Dict(_Base, MutableMapping[K, V]):
 
     def popitem(self) -> tuple[K, V]:
         """Remove the latest entry, and return it."""
-        while self:
-            with contextlib.suppress(RuntimeError, StopIteration):  # another thread came between
-                key = next(reversed(self))
-                if (value := self.pop(key, _ABSENT)) is not _ABSENT:
-                    return key, value
+        for key, value in _iterate(self, KEYS + VALUES + BACKWARDS + REMOVING):
+            return key, value
         raise KeyError("popitem(): dictionary is empty")
 
     def copy(self) -> "Dict[K, V]":
@@ -196,7 +195,7 @@ class Dict(_Base, MutableMapping[K, V]):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Mapping):
             return NotImplemented
-        if isinstance(other, Dict) and identity(self) == identity(other):
+        if is_handle(other) and identity(self) == identity(other):
             return True
         return len(self) == len(other) and all(
             (own := self.get(key, _ABSENT)) is not _ABSENT and (own is value or own == value)

@@ -28,9 +28,16 @@ def is_handle(value: object) -> bool:
     return issubclass(type(value), Handle)
 
 
+def id_of(handle: Handle) -> int:
+    """For code that will read the handle's memory. A method's `self` may be anything."""
+    if not is_handle(handle):
+        raise TypeError(f"expected a handle to an arena's object, not {type(handle).__name__}")
+    return id(handle)
+
+
 def body_of(handle: Handle) -> records.Handle:
     """Good for as long as the handle lives."""
-    return records.Handle.from_address(id(handle) + HEADER_SIZE)
+    return records.Handle.from_address(id_of(handle) + HEADER_SIZE)
 
 
 def last_address(handle: Handle) -> int:
@@ -39,7 +46,7 @@ def last_address(handle: Handle) -> int:
     return address
 
 
-def identity(handle: Handle) -> int:
+def identity(handle: Any) -> int:
     """Equal for handles to one object, whatever their class makes of `==`."""
     return Handle.__hash__(handle)
 

@@ -14,14 +14,15 @@ from ..kernel.library import kernel
 from . import native, reprs
 from .buffers import HasBuffer, Numbers, numbers_in, storage_of
 from .containers import parts_of
-from .handles import WORD, Handle, identity, is_handle
+from .handles import WORD, Handle, id_of, identity, is_handle
 from .kinds import Kind, Reference, Scalar, Text
 from .sequences import SequenceShape
-from .store import Store, handle_shape, owner_of
+from .store import Store, owner_of
 
 T = TypeVar("T")
 
 _END = sys.maxsize
+_MOST_TRIES = 20  # of a change that other threads keep spoiling
 
 
 def _bound(index: Any, default: int) -> int:
@@ -47,7 +48,7 @@ class ListShape(SequenceShape):
 
     def make(self, store: Store, contents: Any) -> Any:
         made = self.empty(store)
-        if self._is_alike(store, contents):
+        if self.is_shape_of(contents, store):
             kernel.copy_slice(id(contents), 0, _END, id(made))
         elif numbers := numbers_in(contents, self.kinds[0]):
             kernel.splice(id(made), 0, 0, 0, numbers.address, numbers.length, 0)
@@ -59,10 +60,6 @@ class ListShape(SequenceShape):
             for item in contents:
                 made.append(item)
         return made
-
-    def _is_alike(self, store: Store, other: Any) -> bool:
-        is_ours = is_handle(other) and owner_of(other) is store.heap.owner
-        return is_ours and handle_shape(other) is self
 
     def copy(self, source: Any, start: int = 0, stop: int = _END) -> Any:
         made = self.empty(_store(source))
@@ -92,15 +89,18 @@ class ListShape(SequenceShape):
         staged = self.make(_store(target), items)
         return bool(kernel.splice(id(target), start, stop, id(staged), 0, 0, check))
 
-    def try_rewrite(self, target: Any, change: Callable[[list[Any]], object]) -> bool:
-        """Do to it what `change` does to a Python list, unless it is changed meanwhile."""
+    def try_rewrite(self, target: Any, change: Callable[[list[Any]], object], end: bool) -> bool:
+        """Do to it what `change` does to a Python list, unless it is changed meanwhile. Items that
+        are added after it count as a change only with `end`."""
         before = self.copy(target)
         change(items := list(before))
-        return self.replace(target, 0, _END, items, before)
+        return self.replace(target, 0, _END if end else len(before), items, before)
 
-    def rewrite(self, target: Any, change: Callable[[list[Any]], object]) -> None:
-        while not self.try_rewrite(target, change):
-            continue
+    def rewrite(self, target: Any, change: Callable[[list[Any]], object], what: str) -> None:
+        for _ in range(_MOST_TRIES):
+            if self.try_rewrite(target, change, end=False):
+                return
+        raise ValueError(f"list modified during {what}")
 
     def get_slice(self, sequence: Any, part: slice) -> Any:
         if _is_plain(part):
@@ -118,7 +118,7 @@ class ListShape(SequenceShape):
         if len(items) == len(positions) and isinstance(self.kinds[0], Scalar | Reference):
             self.fill(sequence, positions, self.check(sequence, items))  # this allocates nothing
         else:
-            self.rewrite(sequence, lambda whole: whole.__setitem__(part, items))
+            self.rewrite(sequence, lambda whole: whole.__setitem__(part, items), "assignment")
 
     def delete(self, sequence: Any, index: Any) -> None:
         if not isinstance(index, slice):
@@ -126,7 +126,12 @@ class ListShape(SequenceShape):
         elif _is_plain(index):
             self.replace(sequence, _bound(index.start, 0), _bound(index.stop, _END), ())
         else:
-            self.rewrite(sequence, lambda whole: whole.__delitem__(index))
+            while True:  # until no other thread changes its length between these steps
+                positions = range(length := self.base.__len__(sequence))[index]
+                first = min(positions[0], positions[-1]) if positions else 0
+                step = min(abs(positions.step), _END)
+                if kernel.thin(id(sequence), length, first, step, len(positions)):
+                    return
 
 
 def _store(handle: Any) -> Store:
@@ -211,7 +216,7 @@ class List(_Base, HasBuffer, MutableSequence[T]):
         return native.ListBase.pop(self, _shape(self).position(self, position))
 
     def __reversed__(self) -> Iterator[T]:
-        iterator: Iterator[T] = kernel.iterate(id(self), KEYS + BACKWARDS)
+        iterator: Iterator[T] = kernel.iterate(id_of(self), KEYS + BACKWARDS)
         return iterator
 
     def _find(self, value: Any, start: int, stop: int, removes: bool) -> int:
@@ -239,7 +244,10 @@ class List(_Base, HasBuffer, MutableSequence[T]):
         return self._find(value, 0, _END, False) >= 0
 
     def count(self, value: Any, /) -> int:
-        return operator.countOf(iter(self), value)
+        count, position = 0, -1
+        while (position := self._find(value, position + 1, _END, False)) >= 0:
+            count += 1
+        return count
 
     def index(self, value: Any, start: SupportsIndex = 0, stop: SupportsIndex = _END, /) -> int:
         bounds = operator.index(start), operator.index(stop)
@@ -256,14 +264,20 @@ class List(_Base, HasBuffer, MutableSequence[T]):
         _shape(self).replace(self, _END, _END, items)
 
     def reverse(self) -> None:
-        _shape(self).rewrite(self, list.reverse)
+        _shape(self)
+        kernel.reverse(id(self))
 
     def sort(self, *, key: Callable[[T], Any] | None = None, reverse: bool = False) -> None:
         """If a key or a comparison raises, the list stays as it was."""
         shape = _shape(self)
-        while not shape.try_rewrite(self, lambda items: items.sort(key=key, reverse=reverse)):
-            if key or not isinstance(shape.kinds[0], Scalar | Text):  # or another thread did it
-                raise ValueError("list modified during sort")
+
+        def change(items: list[Any]) -> None:
+            items.sort(key=key, reverse=reverse)
+
+        if key is None and isinstance(shape.kinds[0], Scalar | Text):  # only a thread can interfere
+            shape.rewrite(self, change, "sort")
+        elif not shape.try_rewrite(self, change, end=True):
+            raise ValueError("list modified during sort")
 
     def copy(self) -> "List[T]":
         """A new list in the same arena."""
@@ -291,13 +305,13 @@ class List(_Base, HasBuffer, MutableSequence[T]):
     __rmul__ = __mul__
 
     def __imul__(self, times: SupportsIndex, /) -> Self:
-        _shape(self).rewrite(self, lambda items: items.__imul__(times))
+        _shape(self).rewrite(self, lambda items: items.__imul__(times), "repetition")
         return self
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, List | list):
             return NotImplemented
-        if isinstance(other, List) and identity(self) == identity(other):
+        if is_handle(other) and identity(self) == identity(other):
             return True
         return len(self) == len(other) and list(self) == list(other)
 

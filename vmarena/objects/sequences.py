@@ -1,7 +1,6 @@
 """Arrays and lists share the slots in native/python/sequences.c, which leave the rest to this."""
 
 import operator
-from collections import deque
 from collections.abc import Iterable
 from typing import Any, NoReturn
 
@@ -38,7 +37,9 @@ class SequenceShape(ContainerShape):
         return position
 
     def fill(self, sequence: Any, positions: range, items: Iterable[Any]) -> None:
-        deque(map(self.base.__setitem__.__get__(sequence), positions, items), maxlen=0)
+        store = self.base.__setitem__
+        for position, item in zip(positions, items, strict=True):
+            store(sequence, position, item)
 
     def check(self, sequence: Any, items: list[Any]) -> list[Any]:
         """The items, in a form that can be stored with no error of their making."""

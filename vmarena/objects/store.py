@@ -1,19 +1,20 @@
 """One arena's Structs, containers and payloads: what their native slots need from Python."""
 
+import copy
 import ctypes
 from typing import Any, NoReturn
 
 from ..checks import round_up
 from ..collector.heap import LANES
 from ..collector.pools import HasEngine, Pool, PoolClass, struct_pool
-from ..errors import ClosedError
+from ..errors import ClosedError, CommitLimitError, ResourceError
 from ..kernel import records
 from ..kernel.constants import EXACT, LEAF, WEAK
 from ..kernel.interpreter import HEADER_SIZE
 from ..kernel.library import kernel
 from ..memory.system import system
 from . import native
-from .handles import Handle, body_of, is_gone, is_handle
+from .handles import Handle, body_of, id_of, is_gone, is_handle
 from .loans import Loans
 from .native import hook
 from .shapes import BOX, TEXT_SHAPES, Place, Shape
@@ -32,6 +33,7 @@ class Store:
         self.usual: dict[type | int, int] = {}  # what needs no Python to make: see vm_host
         self.containers: dict[Any, Any] = {}  # shapes, by class and annotations
         self.list_items: dict[int, Any] = {}  # the annotations whose ids are usual, by shape
+        self.refusal: MemoryError | None = None  # the latest that a container was given
         self.loans = Loans()
         self._pools: dict[int, Pool] = {}  # by rank
         self.host = records.Host.from_address(id(arena) + HEADER_SIZE)
@@ -89,7 +91,7 @@ class Store:
 
 def owner_of(handle: Handle) -> Any:
     """Its Arena, or None if it never had an object."""
-    return kernel.owner(0, id(handle))
+    return kernel.owner(0, id_of(handle))
 
 
 def handle_shape(handle: Handle) -> Shape | None:
@@ -163,6 +165,22 @@ def supply(arena: Any, need: int, rank: int, size: int) -> None:
     else:
         space = ctypes.addressof(store._pools[rank]._spaces[rank]) if rank else 0
         store.engine.supply(need, space, size)
+
+
+@hook
+def try_supply(arena: Any, need: int, rank: int, size: int) -> bool:
+    """For a container, which may yet manage with less. If not, it calls `refuse_room`."""
+    try:
+        supply(arena, need, rank, size)
+    except (CommitLimitError, ResourceError) as error:
+        arena._store.refusal = copy.copy(error)  # less its traceback, which has handles
+        return False
+    return True
+
+
+@hook
+def refuse_room(arena: Any) -> NoReturn:
+    raise copy.copy(arena._store.refusal)
 
 
 @hook

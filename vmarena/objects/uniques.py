@@ -16,6 +16,8 @@ from .structs import Struct, is_struct_class, shape_of
 
 S = TypeVar("S", bound=Struct)
 
+_MOST_TRIES = 20
+
 
 class UniqueShape(ContainerShape):
     form = UNIQUE
@@ -78,9 +80,10 @@ class Unique(_Base, Collection[S]):
 
     def __iter__(self) -> Iterator[S]:
         """Those that are there now, oldest first. The iterator keeps them alive."""
-        while True:
+        for _ in range(_MOST_TRIES):
             with contextlib.suppress(RuntimeError):  # another thread has made it tidy itself
                 return iter(list(native.UniqueBase.__iter__(self)))
+        return iter(list(native.UniqueBase.__iter__(self)))
 
     def __repr__(self) -> str:
         return f"<{type_name(self)}{', closed' if is_gone(self) else f' of {len(self)}'}>"
