@@ -64,11 +64,12 @@ def test_a_young_key_is_found_though_it_took_an_old_ones_number(arena):
 
 def test_a_young_key_is_found_after_the_holes_have_been_closed_up(arena):
     entries = old_dict(arena)
-    entries.popitem()
-    spare = next(iter(entries))
+    later = [entries.popitem() for _ in range(200)]
+    entries[young_token(arena)] = -1
     for key in list(entries)[: COUNT // 2]:
         del entries[key]
-    entries[young_token(arena)] = -1
-    entries[spare] = 0
+    for key, value in reversed(later):  # the last of these finds it full
+        entries[key] = value
     minor(arena)
-    assert [entries[key] for key in entries] == [*range(COUNT // 2, COUNT - 1), -1, 0]
+    numbers = [*range(COUNT // 2, COUNT - 200), -1, *range(COUNT - 200, COUNT)]
+    assert [entries[key] for key in entries] == numbers

@@ -113,7 +113,7 @@ void *reading_end(vm_reading *reading, const vm_access *access) {
 
 /* ---- Whole operations ---- */
 
-void *read_field(void *holder, const vm_field *field) {
+static NOINLINE void *read_referent(void *holder, const vm_field *field) {
     vm_access access = access_for(holder);
     const char *slot = (char *)access.object + field->offset;
     vm_reading reading;
@@ -122,6 +122,19 @@ void *read_field(void *holder, const vm_field *field) {
         if (reading_take(&reading, &access, slot) && access_done(&access))
             break;
     return reading_end(&reading, &access);
+}
+
+/* A number needs nothing made beforehand, and so only one attempt. */
+void *read_field(void *holder, const vm_field *field) {
+    if (!is_number(field))
+        return read_referent(holder, field);
+    const vm_pin *pin = &handle_in(holder)->pin;
+    vm_lane *lane = lane_for(pin->lane->arena);
+    lane_lock(lane);
+    bool is_gone = pin_is_gone(pin);
+    uint64_t word = is_gone ? 0 : word_read((char *)pin->object + field->offset, field->size);
+    lane_unlock(lane);
+    return LIKELY(!is_gone) ? number_from(field, word) : handle_refuse(holder);
 }
 
 void *read_item(vm_access *access, ptrdiff_t index, bool removes) {
