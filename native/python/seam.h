@@ -143,7 +143,7 @@ VMK_API void *vmk_owner(vm_arena *arena, void *handle);
 VMK_API void vmk_describe(vm_field *field);
 VMK_API void *vmk_find(void *type, vm_arena *arena, mps_addr_t object);
 VMK_API mps_addr_t vmk_unwrap(vm_arena *arena, const void *layout, void *handle);
-VMK_API void *vmk_new_struct(vm_arena *arena, const vm_shape *shape, void *values, void *unique);
+VMK_API void *vmk_new_struct(vm_arena *arena, const vm_shape *shape, void *values);
 
 /* ---- Containers. Those in one call have one shape, and no other thread has any but `self`. ----
  */
@@ -156,6 +156,7 @@ VMK_API void *vmk_thin(void *self, size_t length, size_t first, size_t step, siz
 VMK_API void *vmk_reverse(void *self);
 VMK_API void *vmk_copy_slice(void *self, size_t start, size_t stop, void *empty);
 VMK_API void *vmk_storage(void *self, size_t *address, size_t *length);
+VMK_API void *vmk_intern(void *self, void *values);
 VMK_API void *vmk_merge(void *self, void *target, void *source);
 
 /* ---- Payloads and finalizers ---- */

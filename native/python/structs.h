@@ -1,8 +1,16 @@
-/* Structs: their fields' descriptors, arena.new, and interning them in a unique table. */
+/* The descriptors of Structs' fields. */
 #pragma once
 
 #include "python/interpreter.h"
 
-extern const type_slot struct_slots[], unique_slots[];
+extern const type_slot struct_slots[];
 
-void *struct_new(void *host, void *const *arguments, ptrdiff_t count, void *names);
+/* Keywords mostly come in the fields' order, so the search begins at `first` and wraps round. */
+static inline const vm_field *field_named(const vm_shape *shape, const void *name, size_t first) {
+    for (size_t i = first, left = shape->field_count; left; left--, i++) {
+        i = i < shape->field_count ? i : 0;
+        if (shape->fields[i].name == name)
+            return &shape->fields[i];
+    }
+    return NULL;
+}

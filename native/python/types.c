@@ -1,10 +1,12 @@
 /* The specifications from which Python makes the native types, and the base of Arena. */
 #include "control/lifetime.h"
 #include "python/containers.h"
+#include "python/making.h"
 #include "python/mappings.h"
 #include "python/mirrors.h"
 #include "python/sequences.h"
 #include "python/structs.h"
+#include "python/uniques.h"
 
 /* ---- The host ---- */
 

@@ -21,7 +21,7 @@ PAUSE_NAMES = ("minor", "slice", "major", "full", "compact")  # by VMK_EVENT_
 
 _PERIOD = 10_000_000  # nanoseconds between samples, while the ledger's figures stay the same
 _MOST_TYPES = 12  # in a census
-_CENSUS_PATIENCE = 50  # times as long as one took, before the next
+_CENSUS_PATIENCE = 10  # times as long as one took, before the next
 
 _arena_numbers = itertools.count(1)
 

@@ -10,7 +10,7 @@ from ..kernel.constants import ARRAY
 from ..kernel.library import kernel
 from . import native
 from .buffers import HasBuffer, numbers_in
-from .containers import parts_of, rank_for
+from .containers import ArrayBase, parts_of, rank_for
 from .handles import ARRAY_HEADER, Handle, is_gone
 from .kinds import Kind, Reference, Scalar, kind_of
 from .sequences import SequenceShape
@@ -73,13 +73,7 @@ class ArrayShape(SequenceShape):
         raise TypeError("an array cannot change length, so its items cannot be deleted")
 
 
-if TYPE_CHECKING:
-    _Base = Handle
-else:
-    _Base = native.ArrayBase
-
-
-class Array(_Base, HasBuffer, Sequence[T]):
+class Array(ArrayBase, HasBuffer, Sequence[T]):
     """A sequence in an arena, made by `arena.array`. Like any handle it compares by identity."""
 
     __slots__ = ()

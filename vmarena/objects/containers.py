@@ -5,7 +5,7 @@ import os
 import struct
 import weakref
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from ..kernel.constants import CHAINS_ITEM_SIZE, CHAINS_SIZE, CONTAINER_SIZE, EXACT, LEAF
 from ..kernel.library import kernel
@@ -14,6 +14,16 @@ from .handles import ARRAY_HEADER, WORD, is_handle
 from .kinds import Kind, Scalar, kind_of, written
 from .shapes import Place, Shape
 from .store import Store, handle_shape, owner_of, refuse_use
+
+if TYPE_CHECKING:
+    from .handles import Handle
+
+    ArrayBase = Handle
+    ListBase = Handle
+    DictBase = Handle
+    UniqueBase = Handle
+else:
+    from .native import ArrayBase, DictBase, ListBase, UniqueBase  # noqa: F401
 
 _shapes: "weakref.WeakValueDictionary[Any, ContainerShape]" = weakref.WeakValueDictionary()
 _lock = new_lock()

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any, NoReturn, Self, TypeVar
 from ..errors import ClosedError
 from ..kernel.constants import BACKWARDS, DICT, KEYS, REMOVING, VALUES
 from ..kernel.library import kernel
-from . import native, reprs
-from .containers import ContainerShape, parts_of, rank_for
+from . import reprs
+from .containers import ContainerShape, DictBase, parts_of, rank_for
 from .handles import Handle, identity, is_handle
 from .kinds import ContainerOf, Kind, Reference, Scalar, Text, python_type
 from .native import hook
@@ -122,13 +122,7 @@ class dict_items(_View, ItemsView[K, V]):
         return isinstance(item, tuple) and len(item) == 2 and super().__contains__(item)
 
 
-if TYPE_CHECKING:
-    _Base = Handle
-else:
-    _Base = native.DictBase
-
-
-class Dict(_Base, MutableMapping[K, V]):
+class Dict(DictBase, MutableMapping[K, V]):
     """A dict in an arena, made by `arena.dict`. It keeps its keys in order of insertion."""
 
     __slots__ = ()
@@ -202,10 +196,7 @@ class Dict(_Base, MutableMapping[K, V]):
             for key, value in other.items()
         )
 
-    def __ne__(self, other: object) -> bool:
-        is_equal = self.__eq__(other)
-        return is_equal if is_equal is NotImplemented else not is_equal
-
+    __ne__ = object.__ne__  # in place of a handle's
     __hash__ = None  # type: ignore[assignment]
 
     def __repr__(self) -> str:

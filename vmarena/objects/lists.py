@@ -13,8 +13,8 @@ from ..kernel.constants import BACKWARDS, CONTAINER_SIZE, EXACT, KEYS, LEAF, LIS
 from ..kernel.library import kernel
 from . import native, reprs
 from .buffers import HasBuffer, Numbers, numbers_in, storage_of
-from .containers import parts_of
-from .handles import WORD, Handle, id_of, identity, is_handle
+from .containers import ListBase, parts_of
+from .handles import WORD, id_of, identity, is_handle
 from .kinds import Kind, Reference, Scalar, Text
 from .sequences import SequenceShape
 from .store import Store, owner_of
@@ -162,13 +162,7 @@ def _comparison(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]
     return method
 
 
-if TYPE_CHECKING:
-    _Base = Handle
-else:
-    _Base = native.ListBase
-
-
-class List(_Base, HasBuffer, MutableSequence[T]):
+class List(ListBase, HasBuffer, MutableSequence[T]):
     """A list in an arena, made by `arena.list`. It compares by its items, as Python's own does."""
 
     __slots__ = ()
@@ -315,10 +309,7 @@ class List(_Base, HasBuffer, MutableSequence[T]):
             return True
         return len(self) == len(other) and list(self) == list(other)
 
-    def __ne__(self, other: object) -> bool:
-        is_equal = self.__eq__(other)
-        return is_equal if is_equal is NotImplemented else not is_equal
-
+    __ne__ = object.__ne__  # in place of a handle's
     __hash__ = None  # type: ignore[assignment]
 
     def __bytes__(self) -> bytes:

@@ -75,5 +75,6 @@ def make_carefully(
             for place, value in zip(shape.places, values, strict=True)
         ]
     )
-    unique = 0 if table is None else id(table)
-    return kernel.new_struct(store.heap.address, shape.address, id(converted), unique)
+    if table is not None:
+        return kernel.intern(id(table), id(converted))
+    return kernel.new_struct(store.heap.address, shape.address, id(converted))

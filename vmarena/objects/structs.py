@@ -1,7 +1,7 @@
 """Struct: the base of classes whose instances live in an arena.
 
-Its fields' descriptors and `arena.new` are native/python/structs.c. This has the classes, and what
-those leave to Python.
+Its fields' descriptors are native/python/structs.c. This has the classes, and what those leave to
+Python.
 """
 
 import keyword

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..kernel.constants import UNIQUE, WEAK
 from . import native
-from .containers import ContainerShape, parts_of
-from .handles import Handle, is_gone
+from .containers import ContainerShape, UniqueBase, parts_of
+from .handles import is_gone
 from .kinds import Kind, Payload, Reference, WeakReferent, kind_of, written
 from .making import make_carefully
 from .shapes import Shape
@@ -54,13 +54,7 @@ class UniqueShape(ContainerShape):
         raise TypeError(f"{self.name} starts empty: its default_factory must be va.Unique")
 
 
-if TYPE_CHECKING:
-    _Base = Handle
-else:
-    _Base = native.UniqueBase
-
-
-class Unique(_Base, Collection[S]):
+class Unique(UniqueBase, Collection[S]):
     """A weak set of Structs, made by `arena.unique`, no two of which have the same fields."""
 
     __slots__ = ()

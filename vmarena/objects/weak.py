@@ -21,7 +21,7 @@ class WeakReference(Generic[H]):
     def __init__(self, handle: H) -> None:
         values = (checked_handle(handle, "handle"),)
         heap = owner_of(handle)._heap
-        self._cell = kernel.new_struct(heap.address, CELL.address, id(values), 0)
+        self._cell = kernel.new_struct(heap.address, CELL.address, id(values))
         self._class: Any = type(handle)
 
     def __call__(self) -> H | None:
