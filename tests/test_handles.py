@@ -219,3 +219,12 @@ def test_a_finalizer_that_is_false_is_called_all_the_same(arena):
     arena.finalize(arena.new(Node, value=3), recorder := Recorder())
     arena.collect()
     assert [node.value for node in recorder] == [3]
+
+
+def test_structs_are_in_a_moving_pool_though_a_weak_reference_came_first(arena):
+    kept = va.weakref(arena.array(int, 1)), arena.new(Node)
+    assert {row.type: row.pool.kind.name for row in arena.census()} == {
+        "Array[int]": "AMCZ",
+        "weak cell": "AWL",
+        type(kept[1]).__name__: "AMC",
+    }

@@ -321,7 +321,9 @@ class WithInit:
     ("bases", "annotations", "body", "error", "message"),
     [
         ((), {"x": list[int]}, {}, TypeError, "Bad.x cannot be list"),
-        ((), {"x": int | None}, {}, TypeError, "a number cannot be None"),
+        ((), {"x": int | None}, {}, TypeError, r"be int \| None in .* a number cannot be None"),
+        ((), {"x": int | str}, {}, TypeError, r"cannot be int \| str in"),
+        ((), {"x": va.Dict[tuple[int, int], int]}, {}, TypeError, "tuples: intern the parts"),
         ((), {"x": va.Weak[str]}, {}, TypeError, "Weak only for a Struct"),
         ((), {"x": va.Array[dict]}, {}, TypeError, "an item of Bad.x cannot be dict"),
         ((), {"x": va.u8}, {"x": 256}, OverflowError, "the default of Bad.x"),

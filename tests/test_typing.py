@@ -133,7 +133,7 @@ def test_mypy_checks_new_and_the_fields_and_the_items(tmp_path):
     )
 
 
-@pytest.mark.skipif(EMULATOR or not shutil.which("pyright"), reason="pyright is not on PATH")
+@pytest.mark.skipif(bool(EMULATOR) or not shutil.which("pyright"), reason="pyright is not on PATH")
 def test_pyright_agrees(tmp_path):
     (tmp_path / "program.py").write_text(PROGRAM)
     settings = {"extraPaths": [str(ROOT)], "reportUnnecessaryTypeIgnoreComment": "error"}

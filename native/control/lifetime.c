@@ -149,15 +149,22 @@ void vmk_close(vm_arena *arena) {
     os_lock_release(&everywhere_lock);
 }
 
+/* Ctrl-C or a __del__ can have Python make a second pool for Structs. Lanes keep to the first. */
+static void add_space(vm_arena *arena, vm_space *space) {
+    list_init(&space->roomy);
+    if (space->flags & VMK_STRUCTS)
+        structs_describe(space);
+    if (space->flags & VMK_STRUCTS && !arena->struct_spaces[space->rank])
+        arena->struct_spaces[space->rank] = space;
+}
+
 /* Linking and unlinking may both be repeated, as Python does after an interruption. */
 void vmk_link(vm_arena *arena, size_t list, vm_link *link) {
     if (!arena_lock_if_open(arena))
         return;
     if (!link->next) {
         if (list == VMK_SPACES)
-            list_init(&((vm_space *)link)->roomy);
-        if (list == VMK_SPACES && ((vm_space *)link)->flags & VMK_STRUCTS)
-            structs_describe(arena->struct_spaces[((vm_space *)link)->rank] = (vm_space *)link);
+            add_space(arena, (vm_space *)link);
         list_append(&arena->lists[list], link);
     }
     arena_unlock(arena);

@@ -22,11 +22,13 @@ void *handle_refuse(void *self) {
 }
 
 bool ask_host(vm_arena *arena, size_t need, size_t rank, size_t size) {
-    return succeeded(HOOK(arena->host, "supply", "(Onnn)", arena->host, need, rank, size));
+    return succeeded(HOOK(arena->host, "supply", "(Onnnn)", arena->host, need, rank,
+                          arena->struct_spaces[rank], size));
 }
 
 mps_res_t ask_for_access(vm_arena *arena, size_t need, size_t rank, size_t size) {
-    void *answer = HOOK(arena->host, "try_supply", "(Onnn)", arena->host, need, rank, size);
+    void *answer = HOOK(arena->host, "try_supply", "(Onnnn)", arena->host, need, rank,
+                        arena->struct_spaces[rank], size);
     mps_res_t res = !answer ? MPS_RES_FAIL : answer == py.yes ? MPS_RES_OK : MPS_RES_COMMIT_LIMIT;
     discard(answer);
     return res;

@@ -271,11 +271,13 @@ def client_pool(arena: HasEngine, kind: PoolClass, options: Options) -> Pool:
     return pool
 
 
-def struct_pool(arena: HasEngine, kind: PoolClass) -> Pool:
-    """A pool of the kernel's own format."""
+def struct_pool(arena: HasEngine, kind: PoolClass, rank: int) -> Pool:
+    """A pool for the objects of the kernel's own format that have this rank. The kernel would take
+    any other space of that format for the one in which to allocate that other rank."""
     pool = Pool.__new__(Pool)
     pool._prepare(arena, kind, None, None)
-    pool._set(flags=_TRAITS[kind].flags | STRUCTS)
+    pool._set(flags=_TRAITS[kind].flags)
+    pool._spaces[rank].flags |= STRUCTS
     pool._is_internal = True
     pool._open()
     return pool

@@ -1,5 +1,6 @@
 """Dicts. native/python/mappings.c has their single keys, and one way to add many at once."""
 
+import typing
 from collections.abc import (
     ItemsView,
     Iterable,
@@ -44,6 +45,15 @@ class DictShape(ContainerShape):
             )
         self.empties = dict, Dict
         self._describe_table(Dict, [key, value], [rank_for(key), rank_for(value)])
+
+    @classmethod
+    def kind_for(cls, annotation: Any, what: str) -> Kind:
+        if what.startswith("a key") and (typing.get_origin(annotation) or annotation) is tuple:
+            raise TypeError(
+                "A Dict's keys cannot be tuples: intern the parts as a Struct, in a va.Unique, "
+                "and use that."
+            )
+        return super().kind_for(annotation, what)
 
     def make(self, store: Store, contents: Any) -> Any:
         made = self.empty(store)

@@ -65,7 +65,8 @@ def refuse_new(cls: type) -> NoReturn:
 def refuse_pickle(handle: Any) -> NoReturn:
     raise TypeError(
         f"cannot pickle or copy this {type(handle).__name__}: it is a handle to memory in an "
-        "arena of this process. Copy its fields to plain Python objects instead."
+        "arena of this process. Copy it to plain Python objects, as va.asdict does; or for a "
+        "new Struct like it, use va.replace."
     )
 
 

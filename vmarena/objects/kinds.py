@@ -239,15 +239,17 @@ _PLAIN: dict[Any, Kind] = {
 }
 
 
-def _target(annotation: Any, what: str) -> Any:
+def _target(annotation: Any, what: str, whole: Any = None) -> Any:
+    """`whole` is the union that it is a part of."""
     annotation = _unaliased(annotation)
     origin = typing.get_origin(annotation) or annotation
     if not (isinstance(origin, type) and issubclass(origin, Handle)):
+        name = whole or getattr(annotation, "__name__", annotation)
         raise TypeError(
-            f"{what} cannot be {getattr(annotation, '__name__', annotation)} in an arena. Use "
+            f"{what} cannot be {name} in an arena. Use "
             "int, float, bool, a sized number such as va.i32, str, bytes, a Struct, va.List[...], "
             "va.Dict[...], va.Array[...], va.Unique[...], va.Weak[...], or object for any Python "
-            "value; a number cannot be None."
+            "value; a number cannot be None, and only references can be in a union."
         )
     if not (shape_for := getattr(origin, "_shape_for", None)):
         return origin
@@ -281,13 +283,16 @@ def kind_of(annotation: Any, what: str, is_optional: bool = False) -> Kind:
         is_optional = is_optional or len(choices) < len(arguments)
         if len(choices) == 1:
             return kind_of(choices[0], what, is_optional)
-        return Reference(tuple(_target(choice, what) for choice in choices), is_optional)
+        return Reference(
+            tuple(_target(choice, what, annotation) for choice in choices), is_optional
+        )
     if annotation in (str, bytes):
         return Text(annotation, is_optional)
     for plain, kind in _PLAIN.items():
         if annotation is plain and not (is_optional and isinstance(kind, Scalar)):
             return kind
-    return Reference((_target(annotation, what),), is_optional)
+    whole = f"{getattr(annotation, '__name__', annotation)} | None" if is_optional else None
+    return Reference((_target(annotation, what, whole),), is_optional)
 
 
 def python_type(kind: Scalar) -> type:

@@ -1,7 +1,6 @@
 """One arena's Structs, containers and payloads: what their native slots need from Python."""
 
 import copy
-import ctypes
 from typing import Any, NoReturn
 
 from ..checks import round_up
@@ -68,7 +67,7 @@ class Store:
 
     def _make_pool(self, rank: int) -> None:
         """One that was made and not noted, because of Ctrl-C or a __del__, is only wasted."""
-        self._pools.setdefault(rank, struct_pool(self.heap.owner, _POOL_CLASSES[rank]))
+        self._pools.setdefault(rank, struct_pool(self.heap.owner, _POOL_CLASSES[rank], rank))
 
     def find(self, address: int, cls: type | None = None) -> Any:
         """A handle for the object that starts at this address, or None."""
@@ -156,22 +155,21 @@ def convert(holder: Handle, place: Place, value: Any) -> Any:
 
 
 @hook
-def supply(arena: Any, need: int, rank: int, size: int) -> None:
+def supply(arena: Any, need: int, rank: int, space: int, size: int) -> None:
     """A rank of 0 stands for the kernel's own records."""
     store: Store = arena._store
     store.heap.check_open()
-    if rank and rank not in store._pools:
+    if rank and not (space and rank in store._pools):
         store.pool_for(rank)
     else:
-        space = ctypes.addressof(store._pools[rank]._spaces[rank]) if rank else 0
         store.engine.supply(need, space, size)
 
 
 @hook
-def try_supply(arena: Any, need: int, rank: int, size: int) -> bool:
+def try_supply(arena: Any, need: int, rank: int, space: int, size: int) -> bool:
     """For a container, which may yet manage with less. If not, it calls `refuse_room`."""
     try:
-        supply(arena, need, rank, size)
+        supply(arena, need, rank, space, size)
     except (CommitLimitError, ResourceError) as error:
         arena._store.refusal = copy.copy(error)  # less its traceback, which has handles
         return False

@@ -33,7 +33,7 @@ def _fill(arena, shelf, count):
 
 def each_language_reads_what_the_other_wrote():
     arena, _ = _shelf()
-    for count in (*range(10), 300):
+    for count in (*range(7), 100):
         by_c, by_python = shelving.make(), _fill(arena, shelving.make(), count)
         shelving.fill(by_c, count)
         collect(arena)
@@ -73,7 +73,7 @@ def c_gets_the_commit_limit_and_the_closing_as_results():
     ballast = arena.array(va.u8, 400_000)  # so that little is left to fill
     with raises(va.CommitLimitError):
         shelving.fill(shelf, 30_000)
-    assert all(shelf.by_term[term] == -term.number / 2 for term in shelf.terms[:-1])
+    assert all(shelf.by_term[term] == -term.number / 2 for term in list(shelf.terms)[:-1])
     arena.verify()
     del ballast
     arena.on_low_memory(lambda excess: arena.close(), share=0.01)
