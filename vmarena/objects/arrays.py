@@ -9,7 +9,7 @@ from ..collector.pools import LARGEST_REQUEST
 from ..kernel.constants import ARRAY
 from ..kernel.library import kernel
 from . import native
-from .buffers import HasBuffer, numbers_in
+from .buffers import HasBuffer, address_of, numbers_in
 from .containers import ArrayBase, parts_of, rank_for
 from .handles import ARRAY_HEADER, Handle, is_gone
 from .kinds import Kind, Reference, Scalar, kind_of
@@ -64,8 +64,7 @@ class ArrayShape(SequenceShape):
             )
         if numbers and count:
             target = HasBuffer.buffer.__get__(sequence)[part]  # which outlasts even closing
-            first = ctypes.addressof(ctypes.c_char.from_buffer(target))
-            ctypes.memmove(first, numbers.address, target.nbytes)
+            ctypes.memmove(address_of(target), numbers.address, target.nbytes)
         else:
             self.fill(sequence, positions, self.check(sequence, items))
 

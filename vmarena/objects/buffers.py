@@ -37,7 +37,7 @@ def storage_of(container: Any) -> Numbers:
     return Numbers(keeper, address.value, length.value)
 
 
-def _address_of(view: memoryview) -> int:
+def address_of(view: memoryview) -> int:
     words = (ctypes.c_size_t * _BUFFER_WORDS)()
     try:
         _get_buffer(id(view), words, _STRIDED)
@@ -64,7 +64,7 @@ def numbers_in(source: Any, kind: Kind) -> Numbers | None:
     if (view := _view_of(source, kind)) is None:
         return None
     whole = view if view.c_contiguous else memoryview(view.tobytes())
-    return Numbers(whole, _address_of(whole), len(view))
+    return Numbers(whole, address_of(whole), len(view))
 
 
 def _kind_of_numbers(container: Any) -> Scalar:
@@ -104,7 +104,7 @@ class HasBuffer:
         if len(view) != len(source):
             raise ValueError(f"the target has room for {len(view)} items, not {len(source)}")
         if view.c_contiguous:
-            ctypes.memmove(_address_of(view), _address_of(source), source.nbytes)
+            ctypes.memmove(address_of(view), address_of(source), source.nbytes)
         else:
             code: Any = view.format
             view[:] = source.cast("B").cast(code)

@@ -47,12 +47,12 @@ class ListShape(SequenceShape):
             self._describe(List, [item], [EXACT], range(WORD, CONTAINER_SIZE, WORD), WORD)
 
     def make(self, store: Store, contents: Any) -> Any:
-        made = self.empty(store)
         if self.is_shape_of(contents, store):
-            kernel.copy_slice(id(contents), 0, _END, id(made))
-        elif numbers := numbers_in(contents, self.kinds[0]):
-            kernel.splice(id(made), 0, 0, 0, numbers.address, numbers.length, 0)
-        elif type(contents) in (list, tuple):  # so it can have just the room that it needs
+            return self.copy(contents)
+        if numbers := numbers_in(contents, self.kinds[0]):
+            return self._of_numbers(store, numbers)
+        made = self.empty(store)
+        if type(contents) in (list, tuple):  # so it can have just the room that it needs
             items = tuple(contents)
             kernel.splice(id(made), 0, 0, 0, 0, len(items), 0)
             self.fill(made, range(len(items)), items)
@@ -65,15 +65,18 @@ class ListShape(SequenceShape):
         made = self.empty(_store(source))
         return kernel.copy_slice(id(source), start, stop, id(made))
 
+    def _of_numbers(self, store: Store, numbers: Numbers) -> Any:
+        made = self.empty(store)
+        kernel.splice(id(made), 0, 0, 0, numbers.address, numbers.length, 0)
+        return made
+
     def _apart(self, target: Any, numbers: Numbers) -> Numbers:
         """The same numbers, but not where making room for them would overwrite them."""
         if not _store(target).heap.space_at(numbers.address):
             return numbers
         own, size = storage_of(target), self.kinds[0].size
         if own.address <= numbers.address < own.address + (own.length + numbers.length) * size:
-            copy = self.empty(_store(target))
-            kernel.splice(id(copy), 0, 0, 0, numbers.address, numbers.length, 0)
-            return storage_of(copy)
+            return storage_of(self._of_numbers(_store(target), numbers))
         return numbers
 
     def replace(self, target: Any, start: int, stop: int, items: Any, expected: Any = None) -> bool:
