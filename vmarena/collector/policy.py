@@ -15,6 +15,7 @@ from ..kernel.records import Figures, Plan, Rung
 MIB = 1 << 20
 
 FIRST_BUDGET = 256 << 10
+MOST_STEP = 512 * MIB  # of budget at a time: the program waits while each block is described
 LEAST_NURSERY = 2 * MIB
 MOST_NURSERY = 32 * MIB
 LEAST_HEADROOM = 8 * MIB  # that the old space may grow between majors
@@ -94,13 +95,19 @@ def next_budget(plan: Plan, figures: Figures, request: int, for_c: bool) -> int:
     Committed memory that is never touched costs no RAM."""
     in_use: int = figures.young + figures.old + figures.manual
     step = max(in_use, 28 * MIB if for_c and in_use else FIRST_BUDGET)
-    return least_budget(plan, figures, request) + min(step, max(in_use // 2, 128 * MIB))
+    return least_budget(plan, figures, request) + min(step, max(in_use // 2, 128 * MIB), MOST_STEP)
 
 
 def most_budget(plan: Plan, figures: Figures) -> int:
     """More than this will not be used before the next major ends."""
     most: int = plan.headroom + figures.live // 2 + 2 * plan.nursery_max
     return most
+
+
+def top_up(plan: Plan, figures: Figures) -> int:
+    """What to add to a low budget unasked, to save C a wait for the GIL."""
+    wanted = min(most_budget(plan, figures), MOST_STEP)
+    return int(wanted - figures.budget) if figures.budget < wanted // 4 else 0
 
 
 def evacuation(blocks: Sequence[int], old: int, desperate: bool) -> tuple[int, int] | None:

@@ -78,8 +78,8 @@ def _review(control: Control, for_c: bool) -> None:
     if control.state is State.UNCLAMPED and figures.budget > 2 * most:
         control.heap.ledger.reclaim(most)
         control.ease()
-    elif for_c and not control.plan.at_limit and figures.budget < most // 4:
-        control.heap.ledger.supply(most - figures.budget)
+    elif for_c and not control.plan.at_limit and (more := policy.top_up(control.plan, figures)):
+        control.heap.ledger.supply(more)
 
 
 def _grow(control: Control, size: int, for_c: bool) -> None:
