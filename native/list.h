@@ -20,6 +20,10 @@ static inline void list_init(vm_link *list) {
     list->next = list->previous = list;
 }
 
+static inline bool list_is_empty(const vm_link *list) {
+    return list->next == list;
+}
+
 static inline void list_append(vm_link *list, vm_link *link) {
     link->next = list;
     link->previous = list->previous;
@@ -40,7 +44,7 @@ static inline void list_move(vm_link *to, vm_link *link) {
 
 /* Move all of `from` to the end of `to`. */
 static inline void list_splice(vm_link *to, vm_link *from) {
-    if (from->next == from)
+    if (list_is_empty(from))
         return;
     from->next->previous = to->previous;
     to->previous->next = from->next;

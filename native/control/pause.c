@@ -42,7 +42,7 @@ static void flip_begin(vm_pause *pause, size_t kind) {
     pause_begin(pause, kind);
     record_splits(arena);
     arena->since_minor = arena->for_tables = arena->least_allowance = 0;
-    while (arena->filling.next != &arena->filling) {
+    while (!list_is_empty(&arena->filling)) {
         vm_point *point = CONTAINER(arena->filling.next, vm_point, filling);
         (point->is_for_handles ? point_release : point_trap)(point); /* its lane is locked */
     }
@@ -188,8 +188,7 @@ static void compact(vm_pause *pause) {
         sweep_condemn_sparse(arena, pause->amount);
         pause->event.condemned += arena->figures.young;
         tracking_claim_all(arena);
-        for (vm_chunk *chunk = arena->chunks; chunk; chunk = chunk->next)
-            cards_dirty_range(arena, chunk->base, chunk->base + chunk->size, BLOCK_OLD);
+        cards_dirty_all(arena);
         pause->event.survived += minor_collect(arena, true, pause->context).survived;
         sweep_measure(arena);
     }
@@ -213,7 +212,7 @@ static size_t time_for_allocation(const vm_arena *arena) {
 
 /* In a short slice a helper gains little, and the pause waits whenever either thread is put off. */
 static bool wants_helper(const vm_pause *pause) {
-    return (pause->amount >= 20 * 1000 * 1000 || pause->arena->plan.stress);
+    return pause->amount >= 20 * 1000 * 1000 || pause->arena->plan.stress;
 }
 
 static void step(vm_pause *pause, vm_crew *crew) {
@@ -266,10 +265,8 @@ void pause_collect(vm_arena *arena, size_t action, size_t amount, const os_conte
     arena->figures.scan_result = MPS_RES_OK;
     if (action == VMK_DO_START)
         major_start(arena, amount ? OLD_SPACE_GREW : "The client asked for a collection to start.");
-    else if (context)
-        perform(&pause, context);
     else
-        os_with_context(perform, &pause);
+        os_in_context(context, perform, &pause);
 }
 
 void vmk_collect(vm_arena *arena, size_t action, size_t amount, const os_context *context) {

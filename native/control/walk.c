@@ -33,19 +33,14 @@ static void record_everything(vm_arena *arena) {
     world_resume(arena);
 }
 
-static void *find_object(vm_block *block, void *address) {
-    char *base = holds_objects(block) ? object_around(&block, address) : NULL;
-    return base ? base + block->space->header : NULL;
-}
-
 /* The object that includes `address`, if there is one. */
 void *vmk_object_around(vm_arena *arena, void *address) {
     arena_lock(arena);
     vm_block *block = block_at(arena->index, address);
-    void *object = block ? find_object(block, address) : NULL;
+    void *object = reference_at(arena->index, address, ANY_AGE);
     if (!object && block && block->held) {
         record_everything(arena);
-        object = find_object(block, address);
+        object = reference_at(arena->index, address, ANY_AGE);
     }
     arena_unlock(arena);
     return object;
@@ -84,22 +79,18 @@ static vm_space *copy_starts(vm_arena *arena, void *base, uint64_t *starts) {
     return space;
 }
 
-#define FOR_EACH_OBJECT(reference, starts, base, space)                          \
-    for (size_t w = 0; w < BITMAP_WORDS; w++)                                    \
-        for (uint64_t word = (starts)[w];                                        \
-             word && (reference = (char *)(base) + (space)->header +             \
-                                  ((w * 64 + lowest_bit(word)) << GRAIN_SHIFT)); \
-             word &= word - 1)
+static size_t size_at(const vm_space *space, char *base) {
+    return (size_t)((char *)space->skip(base + space->header) - (base + space->header));
+}
 
 /* Those that start in the block at `base`. There must be room for one in each grain. */
 size_t vmk_list_objects(vm_arena *arena, void *base, vm_object *objects) {
     uint64_t starts[BITMAP_WORDS];
     vm_space *space = copy_starts(arena, base, starts);
     size_t count = 0;
-    char *at;
     if (space)
-        FOR_EACH_OBJECT (at, starts, base, space)
-            objects[count++] = (vm_object){at, (size_t)((char *)space->skip(at) - at), space};
+        FOR_EACH_OBJECT (at, starts, base)
+            objects[count++] = (vm_object){at + space->header, size_at(space, at), space};
     return count;
 }
 
@@ -112,9 +103,8 @@ size_t vmk_tally(vm_arena *arena, void *base, vm_tally *tallies) {
     vm_space *space = block->space;
     const uint64_t *starts = has_starts(block) ? block_starts(block) : NULL;
     size_t count = 0;
-    char *at;
     if (starts) {
-        FOR_EACH_OBJECT (at, starts, base, space) {
+        FOR_EACH_OBJECT (at, starts, base) {
             const void *layout = space->flags & VMK_STRUCTS ? *(void **)at : NULL;
             vm_tally *tally = tallies;
             while (tally < tallies + count && tally->layout != layout)
@@ -122,7 +112,7 @@ size_t vmk_tally(vm_arena *arena, void *base, vm_tally *tallies) {
             if (tally == tallies + count)
                 tallies[count++] = (vm_tally){layout, space->pool, 0, 0};
             tally->objects++;
-            tally->bytes += (size_t)((char *)space->skip(at) - at);
+            tally->bytes += size_at(space, at);
         }
     }
     arena_unlock(arena);
@@ -146,16 +136,16 @@ static mps_res_t walk_region(vm_arena *arena, const vm_walk *walk, mps_ss_t ss,
     const vm_space *space = region->space;
     uint64_t starts[BITMAP_WORDS];
     mps_res_t res = MPS_RES_OK;
-    char *at, *last = NULL;
+    char *last = NULL;
     if (space->flags & VMK_FRAMED) {
-        for (at = region->base; !res && at < region->limit; at = space->skip(at))
+        for (char *at = region->base; !res && at < region->limit; at = space->skip(at))
             res = step(walk, ss, space, at);
     } else if (copy_starts(arena, region->base, starts) == space) {
-        FOR_EACH_OBJECT (at, starts, region->base, space)
-            res = res ? res : step(walk, ss, space, last = at);
+        FOR_EACH_OBJECT (at, starts, region->base)
+            res = res ? res : step(walk, ss, space, (last = at) + space->header);
     }
     if (last && walk->kind == VMK_WALK_SCAN && arena_lock_if_open(arena)) { /* it may store */
-        cards_dirty_range(arena, region->base, object_end(space, last - space->header), BLOCK_OLD);
+        cards_dirty_range(arena, region->base, object_end(space, last), BLOCK_OLD);
         arena_unlock(arena);
     }
     return res;
@@ -174,11 +164,10 @@ void vmk_walk(vm_arena *arena, vm_walk *walk) {
 
 static size_t bytes_in_use(vm_block *block) {
     size_t used = 0;
-    char *at;
     if (has_starts(block)) {
         const uint64_t *starts = block_starts(block);
-        FOR_EACH_OBJECT (at, starts, block->base, block->space)
-            used += (size_t)((char *)block->space->skip(at) - at);
+        FOR_EACH_OBJECT (at, starts, block->base)
+            used += size_at(block->space, at);
     }
     return block->state == BLOCK_MANUAL ? block->used : used;
 }
@@ -207,9 +196,7 @@ typedef struct edge_lister {
 
 static mps_addr_t note_edge(mps_ss_t ss, mps_addr_t word) {
     edge_lister *lister = (edge_lister *)ss;
-    vm_block *block = block_at(&lister->tracer.index, word);
-    if (block && holds_objects(block) && object_around(&block, word) &&
-        lister->count++ < lister->capacity)
+    if (reference_at(&lister->tracer.index, word, ANY_AGE) && lister->count++ < lister->capacity)
         lister->edges[lister->count - 1] = (vm_edge){lister->holder, word};
     return word;
 }
@@ -235,10 +222,8 @@ size_t vmk_list_edges(vm_arena *arena, void *holder, vm_edge *edges, size_t capa
     edge_lister lister = {tracer_make(arena, arena->workspace->heap_filter, note_edge, note_edge),
                           holder, edges, 0, capacity};
     vm_block *block = block_at(arena->index, holder);
-    if (!holder && context) {
-        list_root_edges(&lister, context);
-    } else if (!holder) {
-        os_with_context(list_root_edges, &lister);
+    if (!holder) {
+        os_in_context(context, list_root_edges, &lister);
     } else if (block && holds_objects(block) && block->space->rank != VMK_LEAF) {
         char *base = base_of(&block, holder);
         world_stop(arena);

@@ -30,6 +30,11 @@ void cards_dirty_range(vm_arena *arena, const char *base, const char *limit, int
     }
 }
 
+void cards_dirty_all(vm_arena *arena) {
+    for (vm_chunk *chunk = arena->chunks; chunk; chunk = chunk->next)
+        cards_dirty_range(arena, chunk->base, chunk->base + chunk->size, BLOCK_OLD);
+}
+
 vm_block *cards_set_aside(vm_arena *arena, size_t rank) {
     vm_block *aside = NULL;
     for (vm_block **link = &arena->dirty, *block; (block = *link);) {
@@ -52,6 +57,11 @@ uint64_t cards_take(vm_arena *arena, vm_block **list) {
     if (arena->figures.marking)
         block->rescan |= cards;
     return cards;
+}
+
+void cards_take_all(vm_arena *arena) {
+    while (arena->dirty)
+        cards_take(arena, &arena->dirty);
 }
 
 static void dirty_targets(void *closure, void *base, void *limit) {

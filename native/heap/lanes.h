@@ -16,7 +16,6 @@
  * stands in for a handle that has been freed: see vmk_keep_dropped. */
 enum { PINS_RECENT, PINS_UNMARKED, PINS_MARKED, PINS_SUSPECT, PINS_DROPPED, PIN_LISTS };
 
-/* What one of Python's threads needs in order to use handles without the arena's lock: lanes.h. */
 typedef struct vm_lane {
     spin_lock lock;
     bool has_arena; /* whoever has its lock has the arena's too */

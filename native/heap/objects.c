@@ -63,8 +63,7 @@ char *block_drop_overhang(vm_block *block) {
 
 static void poison_unmarked(vm_block *block) {
     char *p = block->base + block->covered;
-    for (size_t i = 0; (i = bits_next(block->marks, i, BLOCK_GRAINS, true)) < BLOCK_GRAINS; i++) {
-        char *base = block->base + (i << GRAIN_SHIFT);
+    FOR_EACH_OBJECT (base, block->marks, block->base) {
         memset(p, POISON, (size_t)(base - p));
         p = object_end(block->space, base);
     }

@@ -3,11 +3,32 @@
 
 #include "heap/arena.h"
 
+/* `base` goes through the objects in one bitmap of the block that begins at `origin`. */
+#define FOR_EACH_OBJECT(base, bits, origin)                                                    \
+    for (size_t w = 0; w < BITMAP_WORDS; w++)                                                  \
+        for (uint64_t word = (bits)[w]; word; word &= word - 1)                                \
+            for (char *base = (char *)(origin) + ((w * 64 + lowest_bit(word)) << GRAIN_SHIFT); \
+                 base; base = NULL)
+
 uint64_t *block_starts(vm_block *block);
 
 /* The base of the object that includes `address`, or NULL. `*block` goes from the address's block
  * to the base's. */
 char *object_around(vm_block **block, const void *address);
+
+/* The same for any word, and for blocks of these ages only. */
+enum { IF_YOUNG = 1 << BLOCK_YOUNG, IF_OLD = 1 << BLOCK_OLD, ANY_AGE = IF_YOUNG | IF_OLD };
+static inline char *object_at(const vm_index *index, const void *word, int ages, vm_block **block) {
+    *block = block_at(index, word);
+    return *block && ages >> (*block)->state & 1 ? object_around(block, word) : NULL;
+}
+
+/* The exact reference to that object. */
+static inline void *reference_at(const vm_index *index, const void *word, int ages) {
+    vm_block *block;
+    char *base = object_at(index, word, ages, &block);
+    return base ? base + block->space->header : NULL;
+}
 
 /* For a reference into a block that is in doubt. Garbage may still point at memory that a manual
  * pool has given up, and clearing that would take a scan of the heap for each block reused. */

@@ -87,11 +87,9 @@ bool patterns_unfence(const vm_space *space, char *base, size_t size) {
 
 void patterns_sweep(vm_block *block) {
     const uint64_t *starts = block_starts(block);
-    for (size_t i = 0; (i = bits_next(starts, i, BLOCK_GRAINS, true)) < BLOCK_GRAINS; i++) {
-        char *base = block->base + (i << GRAIN_SHIFT);
+    FOR_EACH_OBJECT (base, starts, block->base)
         if (!is_marked(block->space->arena, block, base))
             patterns_splat(block->space, base, inspect_fences(block->space, base));
-    }
 }
 
 vm_block *patterns_retire(vm_block *block) {

@@ -1,6 +1,7 @@
 #include "heap/tracking.h"
 #include "heap/arena.h"
 #include "heap/cards.h"
+#include "list.h"
 
 /* A block's byte in vm_chunk.tracking. */
 enum {
@@ -25,7 +26,7 @@ static size_t blocks_per_page(const vm_arena *arena) {
 
 /* A marker passes over young objects, and may miss those that are not RECORDED yet. */
 static bool every_write_matters(const vm_arena *arena) {
-    return arena->figures.young || arena->filling.next != &arena->filling;
+    return arena->figures.young || !list_is_empty(&arena->filling);
 }
 
 static void clear(vm_chunk *chunk, size_t first, size_t stop, unsigned flags) {
@@ -151,16 +152,14 @@ static void update(vm_arena *arena, vm_chunk *chunk, size_t first, size_t stop) 
 
 void tracking_update(vm_arena *arena) {
     arena->unarmed = 0;
-    if (arena->tracker == VMK_TRACKER_CARDS && arena->forks == os_fork_count()) {
-        cards_catch_up(arena);
-    } else if (arena->tracker ==
-               VMK_TRACKER_CARDS) { /* a thread may have vanished before its card */
-        arena->forks = os_fork_count();
-        for (vm_chunk *chunk = arena->chunks; chunk; chunk = chunk->next)
-            cards_dirty_range(arena, chunk->base, chunk->base + chunk->size, BLOCK_OLD);
-    } else {
+    if (arena->tracker != VMK_TRACKER_CARDS) {
         for (vm_chunk *chunk = arena->chunks; chunk; chunk = chunk->next)
             update(arena, chunk, 0, count_of(chunk));
+    } else if (arena->forks == os_fork_count()) {
+        cards_catch_up(arena);
+    } else { /* a thread may have vanished before its card */
+        arena->forks = os_fork_count();
+        cards_dirty_all(arena);
     }
 }
 

@@ -52,6 +52,14 @@ typedef struct vm_array {
     char items[];
 } vm_array;
 
+static inline bool is_number(const vm_field *field) {
+    return field->kind < VMK_REFERENCE;
+}
+
+static inline bool is_text(const vm_field *field) {
+    return field->kind == VMK_STR || field->kind == VMK_BYTES;
+}
+
 /* A container that can change its size always has the same lane, which is thus its lock too. */
 static inline vm_lane *lane_of(vm_arena *arena, const vm_shape *shape, const void *object) {
     if (!arena->lane_mask || shape->form < VMK_LIST)
@@ -102,7 +110,7 @@ bool access_make_part(vm_access *access, const vm_field *field, const vm_value *
 static inline bool access_word(vm_access *access, const vm_field *field, const vm_value *value,
                                uint64_t *word) {
     *word = value->bits;
-    bool is_plain = field->kind < VMK_REFERENCE ||
+    bool is_plain = is_number(field) ||
                     (field->kind == VMK_REFERENCE && !(value->pin && pin_is_gone(value->pin)));
     return is_plain || access_make_part(access, field, value, word);
 }
@@ -129,14 +137,6 @@ static inline void word_write(void *slot, size_t size, uint64_t word) {
         *(volatile uint16_t *)slot = (uint16_t)word;
     else
         *(volatile uint8_t *)slot = (uint8_t)word;
-}
-
-static inline bool is_number(const vm_field *field) {
-    return field->kind < VMK_REFERENCE;
-}
-
-static inline bool is_text(const vm_field *field) {
-    return field->kind == VMK_STR || field->kind == VMK_BYTES;
 }
 
 static inline void access_store(vm_access *access, const vm_field *field, void *slot,

@@ -62,7 +62,14 @@ typedef struct os_context os_context;
 
 /* Call `body` with a context that stays valid until it returns, and pass on its result. This is
  * on the allocation slow path, so it makes no system call. */
-intptr_t os_with_context(intptr_t (*body)(void *closure, const os_context *context), void *closure);
+typedef intptr_t os_context_user(void *closure, const os_context *context);
+intptr_t os_with_context(os_context_user *body, void *closure);
+
+/* The same, unless the caller has a context already. */
+static inline intptr_t os_in_context(const os_context *context, os_context_user *body,
+                                     void *closure) {
+    return context ? body(closure, context) : os_with_context(body, closure);
+}
 
 typedef void os_area_visitor(void *closure, void *base, void *limit);
 

@@ -34,7 +34,7 @@ mps_res_t ask_for_supply(vm_arena *arena, size_t need, vm_space *space, size_t s
                          const os_context *context) {
     const mps_word_t words[] = {(mps_word_t)arena, need, (mps_word_t)space, size};
     vm_call call = {.name = "supply", .words = words, .count = 4};
-    return (mps_res_t)(context ? cold_in(&call, context) : os_with_context(cold_in, &call));
+    return (mps_res_t)os_in_context(context, cold_in, &call);
 }
 
 mps_res_t refuse_for(const char *reason) {

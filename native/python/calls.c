@@ -111,7 +111,7 @@ static void watch_waiters(void) {
     for (int idle = 0; !name;) {
         os_nap();
         os_lock_acquire(&door);
-        waiter *oldest = waiters.next == &waiters ? NULL : (waiter *)waiters.next;
+        waiter *oldest = list_is_empty(&waiters) ? NULL : (waiter *)waiters.next;
         idle = oldest ? 0 : idle + 1;
         if (oldest && os_now() - oldest->since >= PATIENCE_SECONDS * (uint64_t)1000000000)
             name = oldest->name;

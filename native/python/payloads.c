@@ -205,7 +205,7 @@ void vmk_release_entries(void *self) {
     vm_host *host = body_of(self);
     for (bool is_empty = !host->arena; !is_empty;) {
         os_lock_acquire(&host->arena->lock);
-        is_empty = host->entries.next == &host->entries;
+        is_empty = list_is_empty(&host->entries);
         void *held =
             is_empty ? NULL : entry_delete(host, CONTAINER(host->entries.next, vm_entry, link));
         os_lock_release(&host->arena->lock);

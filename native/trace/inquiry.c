@@ -39,8 +39,8 @@ static vm_node *node_new(vm_inquiry *inquiry, void *object) {
 /* NULL if the word is no reference, the roots reach its object, or there is no room. */
 static vm_node *node_for(surveyor *survey, void *word) {
     vm_inquiry *inquiry = survey->inquiry;
-    vm_block *block = block_at(&survey->tracer.index, word);
-    char *base = block && block->state == BLOCK_OLD ? object_around(&block, word) : NULL;
+    vm_block *block;
+    char *base = object_at(&survey->tracer.index, word, IF_OLD, &block);
     if (!base || is_marked(survey->tracer.arena, block, base))
         return NULL;
     uint32_t *entry = entry_for(inquiry, base + block->space->header);

@@ -19,9 +19,8 @@ static mps_addr_t fix_weak(mps_ss_t ss, mps_addr_t reference) {
 }
 
 static mps_addr_t guess_weak(mps_ss_t ss, mps_addr_t word) {
-    vm_block *block = block_at(&((vm_tracer *)ss)->index, word);
-    char *base = block && block->state == BLOCK_OLD ? object_around(&block, word) : NULL;
-    return base && base + block->space->header == word ? fix_weak(ss, word) : word;
+    return reference_at(&((vm_tracer *)ss)->index, word, IF_OLD) == word ? fix_weak(ss, word)
+                                                                         : word;
 }
 
 bool major_has_work(const vm_arena *arena) {
@@ -44,8 +43,7 @@ static bool catch_up(vm_marker *marker, const os_context *context) {
     vm_arena *arena = tracers->arena;
     if (arena->major->attempts++ > 0) {
         tracking_update(arena);
-        while (arena->dirty)
-            cards_take(arena, &arena->dirty);
+        cards_take_all(arena);
         FOR_EACH_BLOCK (block, arena) {
             uint64_t cards = block->rescan ? cards_take_rescan(block) : 0;
             if (cards && block->state == BLOCK_OLD && is_strong(block->space) &&

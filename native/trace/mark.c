@@ -100,8 +100,8 @@ static vm_marked *mark(vm_marker *marker, const mps_addr_t *entries, size_t coun
     const uint32_t epoch = marker->tracers->arena->epoch;
     mps_addr_t references[BATCH];
     vm_block *blocks[BATCH];
-    for (size_t i = 0; i < count;
-         i++) /* the top first, which most often goes down through memory */
+    /* The top first, which most often goes down through memory. */
+    for (size_t i = 0; i < count; i++)
         references[i] = entries[count - 1 - i];
     count = marker->crew ? keep_own(marker, references, count) : count;
     for (size_t i = 0; i < count; i++)

@@ -73,7 +73,7 @@ void messages_scan(vm_tracer *exact) {
 
 static vm_message *first_of_type(vm_arena *arena, size_t type) {
     vm_link *queue = &arena->messages->lists[QUEUE + type];
-    return queue->next == queue ? NULL : (vm_message *)queue->next;
+    return list_is_empty(queue) ? NULL : (vm_message *)queue->next;
 }
 
 size_t vm_message_enable(vm_arena *arena, mps_message_type_t type, mps_bool_t enabled) {

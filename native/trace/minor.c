@@ -160,8 +160,8 @@ static mps_addr_t follow(vm_block *block, char *base, char *pointer) {
 
 /* Pins. It finds an object moved only when it stands in for a scanner that failed. */
 static inline mps_addr_t pin(vm_tracer *tracer, mps_addr_t word, bool is_guess) {
-    vm_block *block = block_at(&tracer->index, word);
-    char *base = block && block->state == BLOCK_YOUNG ? object_around(&block, word) : NULL;
+    vm_block *block;
+    char *base = object_at(&tracer->index, word, IF_YOUNG, &block);
     if (!base || !(is_guess || counts_as_reference(block->space, base, word)))
         return word;
     mps_addr_t now = follow(block, base, word);
@@ -197,9 +197,8 @@ static mps_addr_t fix_weak(mps_ss_t ss, mps_addr_t reference) {
 }
 
 static mps_addr_t guess_weak(mps_ss_t ss, mps_addr_t word) {
-    vm_block *block = block_at(&((vm_tracer *)ss)->index, word);
-    char *base = block && block->state == BLOCK_YOUNG ? object_around(&block, word) : NULL;
-    return base && base + block->space->header == word ? follow(block, base, word) : word;
+    return reference_at(&((vm_tracer *)ss)->index, word, IF_YOUNG) == word ? fix_weak(ss, word)
+                                                                           : word;
 }
 
 static void scan_first_dirty(vm_tracer *tracer, vm_block **list) {
@@ -255,8 +254,8 @@ static void drain(vm_tracer *exact) {
 static void keep_everything(vm_tracer *exact) {
     for (vm_block *block = exact->arena->young; block; block = block->next_young) {
         const uint64_t *starts = block_starts(block);
-        for (size_t i = 0; (i = bits_next(starts, i, BLOCK_GRAINS, true)) < BLOCK_GRAINS; i++)
-            guess(&exact->ss, block->base + (i << GRAIN_SHIFT));
+        FOR_EACH_OBJECT (base, starts, block->base)
+            guess(&exact->ss, base);
     }
     drain(exact);
 }
@@ -327,7 +326,6 @@ vm_minor minor_promote_whole(vm_arena *arena) {
     arena->figures.promoted += minor.survived;
     for (vm_block *block; (block = blocks_next_young(arena));)
         block_settle(arena, block);
-    while (arena->dirty)
-        cards_take(arena, &arena->dirty);
+    cards_take_all(arena);
     return minor;
 }

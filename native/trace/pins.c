@@ -80,11 +80,9 @@ size_t vmk_list_pins(vm_arena *arena, vm_edge *pins, size_t capacity) {
     size_t count = 0;
     arena_lock(arena);
     lanes_lock_all(arena);
-    FOR_EACH_LANE (lane, arena)
-        for (size_t list = 0; list < PIN_LISTS; list++)
-            FOR_EACH (vm_pin, pin, &lane->pins[list])
-                if (count++ < capacity)
-                    pins[count - 1] = (vm_edge){pin, pin->object};
+    FOR_EACH_PIN (pin, arena)
+        if (count++ < capacity)
+            pins[count - 1] = (vm_edge){pin, pin->object};
     lanes_unlock_all(arena);
     arena_unlock(arena);
     return count;

@@ -39,6 +39,11 @@ static inline void pin_unlink(vm_pin *pin) {
 
 /* ---- Under every lane ---- */
 
+#define FOR_EACH_PIN(pin, arena)                        \
+    FOR_EACH_LANE (lane, arena)                         \
+        for (size_t list = 0; list < PIN_LISTS; list++) \
+            FOR_EACH (vm_pin, pin, &lane->pins[list])
+
 void pins_scan_for_minor(vm_tracer *tracer, bool compacting);
 void pins_scan_for_major(vm_tracer *tracer);
 

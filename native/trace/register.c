@@ -145,7 +145,7 @@ static attachment *find_own(vm_arena *arena) {
 
 /* Each new attachment looks at a few others in turn, so those that have exited cannot pile up. */
 static void clear_some_exited(vm_arena *arena) {
-    for (int looks = 0; looks < 4 && arena->attached.next != &arena->attached; looks++) {
+    for (int looks = 0; looks < 4 && !list_is_empty(&arena->attached); looks++) {
         attachment *next = (attachment *)arena->attached.next;
         if (os_thread_has_exited(next->thread.os))
             detach(arena, next);

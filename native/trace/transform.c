@@ -1,8 +1,7 @@
 #include "trace/transform.h"
-#include "heap/lanes.h"
 #include "heap/objects.h"
-#include "list.h"
 #include "trace/messages.h"
+#include "trace/pins.h"
 #include "trace/roots.h"
 
 static const vm_edge *pair_for(const vm_transform *transform, const void *reference) {
@@ -21,9 +20,8 @@ static const vm_edge *pair_for(const vm_transform *transform, const void *refere
 
 static mps_addr_t object_to(mps_ss_t ss, mps_addr_t word) {
     vm_tracer *tracer = (vm_tracer *)ss;
-    vm_block *block = block_at(&tracer->index, word);
-    char *base = block && holds_objects(block) ? object_around(&block, word) : NULL;
-    if (base && pair_for(tracer->owner, base + block->space->header))
+    void *reference = reference_at(&tracer->index, word, ANY_AGE);
+    if (reference && pair_for(tracer->owner, reference))
         ((vm_transform *)tracer->owner)->is_applied = false;
     return word;
 }
@@ -61,10 +59,8 @@ void transform_apply(vm_arena *arena, vm_transform *transform, const os_context 
     ambiguous.owner = exact.owner = transform;
     transform->is_applied = true;
     scan_rank(&ambiguous, VMK_AMBIGUOUS, context);
-    FOR_EACH_LANE (lane, arena)
-        for (size_t list = 0; list < PIN_LISTS; list++)
-            FOR_EACH (vm_pin, pin, &lane->pins[list])
-                object_to(&ambiguous.ss, pin->object);
+    FOR_EACH_PIN (pin, arena)
+        object_to(&ambiguous.ss, pin->object);
     if (!(transform->is_applied &= !arena->keep_all))
         return;
     scan_rank(&exact, VMK_EXACT, context);

@@ -43,7 +43,7 @@ void watches_finalize(vm_tracer *weak, vm_tracer *exact, bool old_too) {
             if (watch->type != VMK_NOTICE_DEATH && !weak->ss.fix_(&weak->ss, watch->reference))
                 list_move(&unreached, &watch->link);
     }
-    while (unreached.next != &unreached) {
+    while (!list_is_empty(&unreached)) {
         vm_message *watch = (vm_message *)unreached.next;
         if (watch->type == VMK_NOTICE_FINAL) {
             notify(arena, watch);

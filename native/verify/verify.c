@@ -264,10 +264,7 @@ size_t vmk_verify(vm_arena *arena, void *scratch, size_t size, vm_verdict *verdi
                          .verdict = verdict,
                          .stack = scratch,
                          .notes = (unsigned char *)((char **)scratch + STACK_WORDS)};
-        if (context)
-            check_heap(&check, context);
-        else
-            os_with_context(check_heap, &check);
+        os_in_context(context, check_heap, &check);
     }
     arena_unlock(arena);
     return needed;
