@@ -61,12 +61,11 @@ def fill_plan(plan: Plan, figures: Figures, given: Circumstances) -> None:
     plan.reserve = reserve(given.capacity) if given.capacity < 1 << 60 else 2 * BLOCK_SIZE
     plan.most_slack = max(given.ceiling // 64, BLOCK_SIZE)
 
-    # A minor looks at every page of the old space, or if that is not tracked at every object.
-    old = max(figures.old, kept)
-    least, most = max(LEAST_NURSERY, old // 512), max(MOST_NURSERY, old // 2)
+    # The kernel sizes the nursery by cost. An untracked minor scans the whole old space.
+    most = max(MOST_NURSERY, max(figures.old, kept) // 2)
     fits = max(room // 4, given.ceiling // 64, BLOCK_SIZE)
     plan.nursery_max = min(most, fits)
-    plan.nursery_min = min(least, max(given.ceiling // 64, BLOCK_SIZE), plan.nursery_max)
+    plan.nursery_min = min(LEAST_NURSERY, max(given.ceiling // 64, BLOCK_SIZE), plan.nursery_max)
     # Slices shorten no pause if each must begin by scanning the whole old space.
     spare_room = max(room - headroom, BLOCK_SIZE)
     plan.pace = 16 * max(PACE, min(2 * live // spare_room, 1024)) if given.has_tracker else 0
