@@ -172,10 +172,12 @@ void vmk_link(vm_arena *arena, size_t list, vm_link *link) {
 
 static void remove_space(vm_arena *arena, vm_space *space) {
     lanes_lock_all(arena);
-    pins_close(arena, space);
-    mark_forget(arena, space); /* a major goes on, or frequent closing would let none end */
-    watches_forget_space(arena, space);
-    blocks_free_space(arena, space);
+    if (blocks_free_space(arena, space)) {
+        arena->has_dangling = true;
+        pins_close(arena, space);
+        mark_forget(arena, space); /* a major goes on, or frequent closing would let none end */
+        watches_forget_space(arena, space);
+    }
     space->signature = 0;
     if (arena->struct_spaces[space->rank] == space)
         arena->struct_spaces[space->rank] = NULL;

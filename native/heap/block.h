@@ -49,10 +49,12 @@ enum { JUNK, STARTS, EXTENTS };
  * here changes a field. Two markers both read the first cache line, so it has nothing that changes
  * with each object marked. */
 typedef struct vm_block {
+    /* Owner: heap/budget, trace/minor */
+    _Alignas(64) struct vm_block *next; /* that is young, is set aside, or has code to flush */
+
     /* Owner: heap/budget */
-    _Alignas(64) char *base;
+    char *base;
     vm_space *space;
-    struct vm_block *next_young;
     uint16_t slack; /* the most that the wide object that it was taken for can have wasted */
     uint8_t state;
     uint8_t doubt; /* sweeps until no garbage points at what a manual pool had here */
@@ -72,7 +74,7 @@ typedef struct vm_block {
     bool keeps;       /* young, with survivors in `marks` that stay put */
 
     /* Owner: trace/minor */
-    bool has_copies; /* from this minor, which may be machine code */
+    bool has_new_code; /* that this minor has copied here */
 
     /* Owner: heap/objects, heap/recording */
     uint32_t epoch;             /* `marks` and `live` are this major's if it matches */

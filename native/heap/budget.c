@@ -127,7 +127,7 @@ void block_set_state(vm_arena *arena, vm_block *block, int state) {
     }
     if (state == BLOCK_YOUNG) {
         arena->workspace->young_filter[filter_slot(block->base)] = 1;
-        block->next_young = arena->young;
+        block->next = arena->young;
         arena->young = block;
     }
 }
@@ -188,7 +188,7 @@ void block_free(vm_arena *arena, vm_block *block) {
 bool blocks_set_aside(vm_arena *arena, vm_space *space) {
     vm_block *block = blocks_take(arena, space, 1, BLOCK_IDLE);
     if (block) {
-        block->next_young = arena->set_aside;
+        block->next = arena->set_aside;
         arena->set_aside = block;
     }
     return block;
@@ -196,14 +196,14 @@ bool blocks_set_aside(vm_arena *arena, vm_space *space) {
 
 void blocks_put_back(vm_arena *arena) {
     vm_block *block = arena->set_aside;
-    arena->set_aside = block->next_young;
+    arena->set_aside = block->next;
     block_free(arena, block);
 }
 
 vm_block *blocks_next_young(vm_arena *arena) {
     vm_block *block = arena->young;
     if (block) {
-        arena->young = block->next_young;
+        arena->young = block->next;
         arena->workspace->young_filter[filter_slot(block->base)] = 0;
     }
     return block;
@@ -217,20 +217,22 @@ void block_note_sweep(vm_arena *arena, vm_block *block) {
     }
 }
 
-void blocks_free_space(vm_arena *arena, vm_space *space) {
+bool blocks_free_space(vm_arena *arena, vm_space *space) {
+    bool had_objects = false;
     space->patterns = NULL; /* so that no block is retired */
     for (vm_block **link = &arena->young; *link;) {
         if ((*link)->space == space)
-            *link = (*link)->next_young;
+            *link = (*link)->next;
         else
-            link = &(*link)->next_young;
+            link = &(*link)->next;
     }
     FOR_EACH_BLOCK (block, arena) {
         if (block->state == BLOCK_FREE || block->space != space)
             continue;
-        arena->has_dangling |= holds_objects(block);
+        had_objects |= holds_objects(block);
         if (block->overhang)
             block_drop_overhang(block);
         block_free(arena, block);
     }
+    return had_objects;
 }

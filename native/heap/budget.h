@@ -13,7 +13,9 @@ void blocks_take_at(vm_arena *arena, vm_block *first, vm_space *space, size_t si
 
 void block_set_state(vm_arena *arena, vm_block *block, int state);
 void block_free(vm_arena *arena, vm_block *block);
-void blocks_free_space(vm_arena *arena, vm_space *space);
+
+/* True if any held objects. Each still names the space, until it is taken again. */
+bool blocks_free_space(vm_arena *arena, vm_space *space);
 
 /* Keep one more block from use, or false if there is none; and undo that. */
 bool blocks_set_aside(vm_arena *arena, vm_space *space);

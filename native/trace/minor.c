@@ -43,12 +43,21 @@ static void keep(vm_tracer *tracer, vm_block *block, char *base) {
     push_range(tracer, block, base, end);
 }
 
+static void note_new_code(vm_minor *minor, vm_block *block) {
+    if (!block->has_new_code) {
+        block->has_new_code = true;
+        block->next = minor->to_flush;
+        minor->to_flush = block;
+    }
+}
+
 static void close_gap(vm_tracer *tracer, vm_cursor *cursor) {
     if (cursor->next == cursor->base)
         return;
     record_room(cursor->block, cursor->base, cursor->next);
     gaps_go_on_from(cursor->block, cursor->next);
-    cursor->block->has_copies = true;
+    if (tracer->arena->chunks->is_executable)
+        note_new_code(minor_of(tracer), cursor->block);
     push_range(tracer, cursor->block, cursor->scanned, cursor->next);
     tracer->arena->figures.copied += (size_t)(cursor->next - cursor->base);
     cursor->base = cursor->scanned = cursor->limit = cursor->next;
@@ -252,7 +261,7 @@ static void drain(vm_tracer *exact) {
 
 /* After a root could not be scanned, anything might be reachable. */
 static void keep_everything(vm_tracer *exact) {
-    for (vm_block *block = exact->arena->young; block; block = block->next_young) {
+    for (vm_block *block = exact->arena->young; block; block = block->next) {
         const uint64_t *starts = block_starts(block);
         FOR_EACH_OBJECT (base, starts, block->base)
             guess(&exact->ss, base);
@@ -261,11 +270,10 @@ static void keep_everything(vm_tracer *exact) {
 }
 
 /* This comes last, as a scanner may relocate the code that it is given. */
-static void flush_copied_code(vm_arena *arena) {
-    FOR_EACH_BLOCK (block, arena) {
-        if (block->has_copies && block->state == BLOCK_OLD)
-            os_flush_code(block->base, BLOCK_SIZE);
-        block->has_copies = false;
+static void flush_new_code(vm_minor *minor) {
+    for (vm_block *block; (block = minor->to_flush); minor->to_flush = block->next) {
+        os_flush_code(block->base, BLOCK_SIZE);
+        block->has_new_code = false;
     }
 }
 
@@ -313,10 +321,8 @@ vm_minor minor_collect(vm_arena *arena, bool compacting, const os_context *conte
             block_settle(arena, block);
         }
     }
-    bool has_copied = arena->figures.copied != copied;
-    if (has_copied && arena->chunks->is_executable)
-        flush_copied_code(arena);
-    if (has_copied || compacting) /* which may free old objects, even if it moves none */
+    flush_new_code(&minor);
+    if (arena->figures.copied != copied || compacting) /* which may free, if it moves nothing */
         ++*(compacting ? &arena->old_moves : &arena->young_moves);
     return minor;
 }

@@ -6,6 +6,7 @@
 typedef struct vm_minor {
     size_t survived, rescanned; /* bytes: of young objects, and of old ones that were written */
     vm_space *copying;          /* the spaces whose cursors are in use */
+    struct vm_block *to_flush;  /* in an arena that may hold machine code */
     size_t ranges;              /* depth of the range stack */
     bool is_draining;
 } vm_minor;
