@@ -101,7 +101,7 @@ typedef struct vm_plan {
     size_t live_low, live_high; /* ask for a review if a major finds less or more than these */
     size_t markers;             /* threads that may mark at once: 1 or 2 */
     size_t reserve;             /* budget kept back to copy into */
-    size_t most_slack;          /* that wide objects may cause before they are packed */
+    size_t most_waste;          /* by wide objects, before they are packed */
     size_t at_limit;            /* no more budget is to be had */
     size_t scavenge;            /* pools that move may allocate in gaps, and all pack */
     size_t has_scanners;        /* written in Python, which must therefore make every pause */
@@ -161,7 +161,7 @@ typedef struct vm_chunk {
     size_t fence_low, fence_high; /* blocks that Python is decommitting, which no gift may have */
     struct vm_chunk *next;
     size_t first_free;
-    uint64_t session; /* in which the tracker watches it */
+    uint64_t session; /* in which it is registered with the tracker */
 } vm_chunk;
 
 /* Finds a chunk. The slots are rows of mask + 1, and the last is all null. A chunk is in column
@@ -251,13 +251,12 @@ typedef struct vm_point {
     struct vm_block *block;
     char *recorded, *end;
     size_t trapped, is_for_handles;
-    size_t respite; /* what others may allocate before a pause, once its commits have failed */
+    size_t pause_delay; /* what others may allocate before a pause, once its commits have failed */
     /* A reservation that may cross the edge of a block has a buffer to itself, cut from the
-     * stretch. Meanwhile the young block that the point was filling is shelved. A flip ends both.
-     */
+     * stretch. Afterwards the point goes back to its unfinished young block. A flip ends both. */
     size_t in_stretch;
     vm_stretch stretch;
-    struct vm_block *shelved;
+    struct vm_block *unfinished;
     struct vm_segment *segment; /* the top of its stack, in a pool with frames */
     /* A buffer in an old block is a series of gaps, which its owner goes through with no lock.
      * Those before the one that `init` is in have been filled. */

@@ -4,17 +4,16 @@
 #include "heap/objects.h"
 #include "heap/tracking.h"
 
-/* It is also a last resort: the slack may be gone, and the only room be where packed objects died.
- */
+/* Also as a last resort: the waste may be gone, and the only room be where packed objects died. */
 bool packing_is_on(const vm_arena *arena) {
-    size_t young = may_flip(arena) ? 0 : arena->slack[BLOCK_YOUNG];
+    size_t young = may_flip(arena) ? 0 : arena->waste[BLOCK_YOUNG];
     return arena->plan.scavenge ||
-           young + arena->slack[BLOCK_OLD] + arena->slack[BLOCK_MANUAL] >= arena->plan.most_slack;
+           young + arena->waste[BLOCK_OLD] + arena->waste[BLOCK_MANUAL] >= arena->plan.most_waste;
 }
 
-/* Only a minor can tell whether the nursery's slack is there to stay. */
+/* Only a minor can tell whether the nursery's waste is there to stay. */
 bool packing_wants_minor(const vm_arena *arena) {
-    return arena->slack[BLOCK_YOUNG] > arena->plan.most_slack && !packing_is_on(arena);
+    return arena->waste[BLOCK_YOUNG] > arena->plan.most_waste && !packing_is_on(arena);
 }
 
 /* ---- The room in one block that is partly used ---- */
@@ -64,7 +63,7 @@ static size_t length_of(vm_range room) {
  * past room that fits smaller ones, and those would then use up what little fits a big one. */
 static vm_search search_for(vm_space *space, size_t size, size_t reserve) {
     size_t budget = space->arena->figures.budget - smaller(reserve, space->arena->figures.budget);
-    size_t longest = 2 * smaller(larger(space->arena->plan.most_slack, 2 * BLOCK_SIZE), WIDEST);
+    size_t longest = 2 * smaller(larger(space->arena->plan.most_waste, 2 * BLOCK_SIZE), WIDEST);
     size_t count = space->flags & VMK_MANUAL ? 1 : longest / size;
     size_t exponent = highest_bit(size - 1);
     size_t rover = 4 * (exponent - highest_bit(NARROW)) + ((size - 1) >> (exponent - 2) & 3);

@@ -17,7 +17,7 @@ static void record(vm_point *point, char *base, char *limit) {
         arena->figures.promoted += (size_t)(limit - base);
     arena->figures.allocated += (size_t)(limit - base);
     point->recorded = limit;
-    point->respite = 0;
+    point->pause_delay = 0;
 }
 
 static void record_below(vm_point *point, char *limit) {
@@ -123,7 +123,7 @@ void leave_buffer(vm_point *point) {
 }
 
 static void stop_filling(vm_point *point) {
-    point->shelved = NULL;
+    point->unfinished = NULL;
     if (point->filling.next)
         list_remove(&point->filling);
 }
@@ -172,7 +172,7 @@ void point_fail_commit(vm_point *point) {
     if (!point->trapped || alloc <= point->recorded)
         return;
     size_t size = (size_t)(alloc - point->recorded);
-    point->respite = smaller(2 * larger(point->respite, size), 16 * larger(size, 16 << 20));
+    point->pause_delay = smaller(2 * larger(point->pause_delay, size), 16 * larger(size, 16 << 20));
 }
 
 bool is_born_young(const vm_space *space) {
@@ -245,11 +245,11 @@ bool take_buffer(vm_point *point, size_t size) {
             return false;
         point->in_stretch = true;
         point->end = buffer.base + size;
-    } else if (point->shelved && size <= (size_t)BLOCK_SIZE - point->shelved->top) {
-        buffer.block = point->shelved;
+    } else if (point->unfinished && size <= (size_t)BLOCK_SIZE - point->unfinished->top) {
+        buffer.block = point->unfinished;
         buffer.base = buffer.block->base + buffer.block->top;
         point->end = block_end(buffer.block);
-        point->shelved = NULL;
+        point->unfinished = NULL;
     } else if (find_gap(space, size, point->is_for_handles, &buffer)) {
         /* The first is counted as it is granted. */
         arena->since_minor += take_gaps(point, buffer, size) - (size_t)(buffer.limit - buffer.base);
@@ -276,13 +276,13 @@ bool take_buffer(vm_point *point, size_t size) {
 }
 
 /* Narrow objects will go on in this young block, so what is left of it has not been allocated. */
-void shelve(vm_point *point) {
+void point_note_unfinished(vm_point *point) {
     vm_arena *arena = point->space->arena;
     vm_block *block = point->block;
     if (block && !point->trapped && block->state == BLOCK_YOUNG && !point->in_stretch) {
         size_t left = (size_t)((char *)point->shared.limit - (char *)point->shared.init);
         arena->since_minor -= smaller(left, arena->since_minor);
-        point->shelved = block;
+        point->unfinished = block;
     }
 }
 

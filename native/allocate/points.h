@@ -22,6 +22,6 @@ bool is_born_young(const vm_space *space);
 bool has_blocks(vm_arena *arena, size_t size);
 bool points_have_room(vm_arena *arena, vm_space *space, size_t size);
 bool take_buffer(vm_point *point, size_t size);
-void shelve(vm_point *point);
+void point_note_unfinished(vm_point *point);
 char *room_end(const vm_point *point);
 void points_record(vm_arena *arena);

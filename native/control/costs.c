@@ -4,7 +4,7 @@
 #include "trace/mark.h"
 
 enum {
-    MOST_PATIENCE = 64,
+    MOST_BACKOFF = 64,
     NOTICEABLE = 16, /* minors that take less than this part of the time are worth no more memory */
     SCAN_SPEED = 4,  /* how much sooner a byte is scanned than copied */
     SLOWEST_COPY = 16,     /* nanoseconds a byte; beyond that, the thread was interrupted */
@@ -34,12 +34,12 @@ void costs_settle(vm_arena *arena, size_t expedient, double saved, double cost) 
     vm_account *account = &arena->costs->accounts[expedient];
     account->balance = account->balance * 3 / 4 + saved - cost;
     if (account->balance >= -TRIFLE) {
-        *account = (vm_account){account->balance, account->outlay / 2, account->patience / 2, 0, 0};
+        *account = (vm_account){account->balance, account->outlay / 2, account->backoff / 2, 0, 0};
         return;
     }
-    double patience = least(5 * account->patience + 1, MOST_PATIENCE);
-    uint64_t wait = (uint64_t)((account->outlay - account->balance) * patience);
-    *account = (vm_account){0, 0, patience, os_now() + wait, arena->figures.old};
+    double backoff = least(5 * account->backoff + 1, MOST_BACKOFF);
+    uint64_t wait = (uint64_t)((account->outlay - account->balance) * backoff);
+    *account = (vm_account){0, 0, backoff, os_now() + wait, arena->figures.old};
 }
 
 static double take_tracking_time(vm_arena *arena) {
@@ -81,9 +81,9 @@ void costs_weigh_minor(vm_arena *arena, const vm_minor *minor, size_t condemned,
     costs->work = costs->work / 2 + work;
     costs->copying = tracing * (double)minor->survived / (work + 1);
     double spent = tracing - costs->copying + tracking,
-           untracked = scanning_time(costs, arena->watched);
+           untracked = scanning_time(costs, arena->to_track);
     double rest = least(spent, untracked);
-    if (arena->unarmed <= arena->watched / 2 && tracking > 0)
+    if (arena->unarmed <= arena->to_track / 2 && tracking > 0)
         costs_settle(arena, TRACKER, untracked, spent);
     else if (can_track(arena) && !figures->untracked)
         rest = 0; /* for once, little was armed */
@@ -158,7 +158,7 @@ void costs_prepare(vm_arena *arena, size_t time) {
     vm_account *accounts = arena->costs->accounts;
     const vm_figures *figures = &arena->figures;
     bool was_untracked = figures->untracked;
-    bool is_new = arena->is_bypassed || arena->unarmed > arena->watched / 2;
+    bool is_new = arena->is_bypassed || arena->unarmed > arena->to_track / 2;
     bool traces = arena->plan.at_limit ||
                   (costs_favour(arena, NURSERY) && !(arena->is_bypassed && figures->marking));
     bool tracks = time && (traces || was_untracked) && can_track(arena);

@@ -21,7 +21,7 @@ enum {
 typedef struct vm_account {
     double balance;
     double outlay; /* on taking it up again, which is lost only if it then does not pay */
-    double patience;
+    double backoff;
     uint64_t opens;
     size_t size; /* of the old space, when it closed */
 } vm_account;

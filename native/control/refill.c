@@ -67,7 +67,7 @@ size_t point_reserve(vm_point *point, size_t size, const os_context *context) {
         point->shared.init = init;
     } else {
         if (is_packed(arena, size))
-            shelve(point);
+            point_note_unfinished(point);
         leave_buffer(point);
         size_t need = before_refill(point, size, context);
         if (need)
@@ -87,9 +87,9 @@ size_t point_reserve(vm_point *point, size_t size, const os_context *context) {
     else if (arena->plan.stress && may_flip(arena))
         granted = smaller(granted, larger(size, arena->figures.flips ? arena->allowance : 0));
     *(point->is_for_tables ? &arena->for_tables : &arena->since_minor) += granted;
-    if (UNLIKELY(point->respite)) {
+    if (UNLIKELY(point->pause_delay)) {
         arena->least_allowance =
-            larger(arena->least_allowance, arena->since_minor + point->respite);
+            larger(arena->least_allowance, arena->since_minor + point->pause_delay);
         arena->allowance = larger(arena->allowance, arena->least_allowance);
     }
     point->shared.alloc = init + size;

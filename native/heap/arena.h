@@ -35,10 +35,10 @@ struct mps_arena_s {
     /* heap/ */
     vm_block *young, *dirty;
     vm_block *set_aside;        /* in place of memory that is kept elsewhere */
-    size_t slack[BLOCK_STATES]; /* of all the blocks in each state */
+    size_t waste[BLOCK_STATES]; /* of all the blocks in each state */
     bool has_dangling;          /* a pool has been destroyed: see trace/dangling.h */
     size_t tracker, page_size;
-    size_t watched;       /* bytes of old blocks that may hold references, */
+    size_t to_track;      /* bytes of old blocks that may hold references, */
     size_t unarmed;       /* and of those, as of the latest update or the end of the latest pause */
     size_t tracking_time; /* spent in the tracker's calls and traps, and not yet accounted for */
     unsigned forks;       /* as of the latest look at the cards */

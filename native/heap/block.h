@@ -6,7 +6,7 @@
  *             of the next, which are then in the same state, and none of whose objects move.
  * VALID       Every exact reference in a recorded object, dead or alive, is to a recorded object.
  *             Destroying a pool breaks this until dangling.c has mended it, and it does not hold
- *             for references into a block that is in doubt.
+ *             for references into a block that a manual pool had lately.
  * REMEMBERED  An old object that refers to a young one lies on a dirty card, or on a page that the
  *             tracker will report.
  * HELD        An allocation point's owner may be writing anywhere in its buffer's tail, so its
@@ -55,9 +55,9 @@ typedef struct vm_block {
     /* Owner: heap/budget */
     char *base;
     vm_space *space;
-    uint16_t slack; /* the most that the wide object that it was taken for can have wasted */
+    uint16_t waste; /* the most that the wide object that it was taken for can have wasted */
     uint8_t state;
-    uint8_t doubt; /* sweeps until no garbage points at what a manual pool had here */
+    uint8_t was_manual; /* sweeps until no garbage points at what that pool had here */
 
     /* Owner: allocate/ */
     bool held, is_packed;

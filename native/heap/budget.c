@@ -116,8 +116,8 @@ void block_set_state(vm_arena *arena, vm_block *block, int state) {
          is_promoted = block->state == BLOCK_YOUNG && state == BLOCK_OLD;
     *total_for(arena, block->state) -= BLOCK_SIZE;
     *total_for(arena, state) += BLOCK_SIZE;
-    arena->slack[block->state] -= block->slack;
-    arena->slack[state] += block->slack;
+    arena->waste[block->state] -= block->waste;
+    arena->waste[state] += block->waste;
     block->state = (uint8_t)state;
     if (was_old || state == BLOCK_OLD)
         tracking_note_state(arena, block);
@@ -144,14 +144,14 @@ void blocks_take_at(vm_arena *arena, vm_block *first, vm_space *space, size_t si
         *block = (vm_block){.base = block->base,
                             .marks = block->marks,
                             .space = space,
-                            .doubt = block->doubt,
+                            .was_manual = block->was_manual,
                             .has_extents = state == BLOCK_MANUAL,
                             .dirty = block->dirty,
                             .next_dirty = block->next_dirty};
         if (state == BLOCK_MANUAL)
             memset(block->marks, 0, BITMAP_WORDS * sizeof *block->marks);
         if (is_wide(size) && block == first + count - 1)
-            block->slack = (uint16_t)smaller(size, BLOCK_SIZE);
+            block->waste = (uint16_t)smaller(size, BLOCK_SIZE);
         block_set_state(arena, block, state);
         if (UNLIKELY(space->patterns))
             patterns_splat(space, block->base, block_end(block));
@@ -179,7 +179,7 @@ void block_free(vm_arena *arena, vm_block *block) {
     if (arena->plan.stress)
         memset(block->base, POISON, BLOCK_SIZE);
     if (block->space->flags & VMK_MANUAL && block->space->pool)
-        block->doubt = 2; /* a major that is running may have marked the garbage already */
+        block->was_manual = 2; /* a major that is running may have marked the garbage already */
     block_set_state(arena, block, BLOCK_FREE);
     chunk->owners[i] = VMK_BUDGET;
     chunk->first_free = smaller(chunk->first_free, i);
@@ -210,10 +210,10 @@ vm_block *blocks_next_young(vm_arena *arena) {
 }
 
 void block_note_sweep(vm_arena *arena, vm_block *block) {
-    block->doubt -= block->doubt > 0;
-    if (block->state == BLOCK_OLD && block->slack > BLOCK_SIZE - block->used) {
-        arena->slack[BLOCK_OLD] -= block->slack - (size_t)(BLOCK_SIZE - block->used);
-        block->slack = (uint16_t)(BLOCK_SIZE - block->used);
+    block->was_manual -= block->was_manual > 0;
+    if (block->state == BLOCK_OLD && block->waste > BLOCK_SIZE - block->used) {
+        arena->waste[BLOCK_OLD] -= block->waste - (size_t)(BLOCK_SIZE - block->used);
+        block->waste = (uint16_t)(BLOCK_SIZE - block->used);
     }
 }
 

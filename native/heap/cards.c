@@ -68,7 +68,7 @@ static void dirty_targets(void *closure, void *base, void *limit) {
     vm_arena *arena = closure;
     for (void **word = base; word < (void **)limit; word++) {
         vm_block *block = block_at(arena->index, *word);
-        char *object = block && is_watched(block) ? object_around(&block, *word) : NULL;
+        char *object = block && needs_tracking(block) ? object_around(&block, *word) : NULL;
         if (object)
             cards_dirty_range(arena, object, object_end(block->space, object), BLOCK_OLD);
     }

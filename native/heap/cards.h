@@ -28,6 +28,6 @@ static inline uint64_t cards_take_rescan(vm_block *block) {
     return cards;
 }
 
-static inline bool is_watched(const vm_block *block) {
+static inline bool needs_tracking(const vm_block *block) {
     return block->state == BLOCK_OLD && block->space->rank != VMK_LEAF;
 }

@@ -30,8 +30,8 @@ static inline void *reference_at(const vm_index *index, const void *word, int ag
     return base ? base + block->space->header : NULL;
 }
 
-/* For a reference into a block that is in doubt. Garbage may still point at memory that a manual
- * pool has given up, and clearing that would take a scan of the heap for each block reused. */
+/* For a reference into a block that was manual. Garbage may still point at memory that such a pool
+ * has given up, and clearing that would take a scan of the heap for each block reused. */
 bool is_object(const vm_index *index, const vm_space *space, mps_addr_t reference);
 
 /* Clear its marks: for the major with this epoch, or with 0 for a minor. */

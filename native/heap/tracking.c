@@ -5,7 +5,7 @@
 
 /* A block's byte in vm_chunk.tracking. */
 enum {
-    WATCHED = 1,   /* old, and may hold references */
+    TRACKED = 1,   /* old, and may hold references */
     PROTECTED = 2, /* a write here may trap */
     ARMED = 4,
     SCANNED = 8,  /* by the running major */
@@ -49,8 +49,8 @@ static size_t next_with(const vm_chunk *chunk, size_t i, size_t stop, unsigned f
 void tracking_note_state(vm_arena *arena, vm_block *block) {
     vm_chunk *chunk = chunk_at(arena->index, block->base);
     uint8_t *flags = &chunk->tracking[block - chunk->blocks];
-    arena->watched += ((size_t)is_watched(block) - (*flags & WATCHED)) * BLOCK_SIZE;
-    *flags = (*flags & PROTECTED) | is_watched(block);
+    arena->to_track += ((size_t)needs_tracking(block) - (*flags & TRACKED)) * BLOCK_SIZE;
+    *flags = (*flags & PROTECTED) | needs_tracking(block);
     block->is_claimed = false;
 }
 
@@ -78,7 +78,7 @@ void tracking_reuse(vm_arena *arena, vm_chunk *chunk, size_t first, size_t count
         first++;
     if (first == stop)
         return;
-    while (stop < most && !(chunk->tracking[stop] & WATCHED))
+    while (stop < most && !(chunk->tracking[stop] & TRACKED))
         stop++;
     lift(arena, chunk, first, stop);
 }
@@ -129,7 +129,7 @@ static bool ask(vm_arena *arena, vm_chunk *chunk, size_t first, size_t stop) {
 
 static void update(vm_arena *arena, vm_chunk *chunk, size_t first, size_t stop) {
     const uint8_t *flags = chunk->tracking;
-    const unsigned matters = every_write_matters(arena) ? WATCHED : WATCHED | SCANNED;
+    const unsigned matters = every_write_matters(arena) ? TRACKED : TRACKED | SCANNED;
     const unsigned wanted = matters | ARMED, mask = wanted | CURRENT;
     for (size_t i = first; (i = next_with(chunk, i, stop, ARMED)) < stop; i++) {
         if ((flags[i] & mask) != wanted)
@@ -140,7 +140,7 @@ static void update(vm_arena *arena, vm_chunk *chunk, size_t first, size_t stop) 
         if (!ask(arena, chunk, from, (i = last) + 1))
             lose_track(chunk);
     }
-    for (size_t i = first; (i = next_with(chunk, i, stop, WATCHED)) < stop; i++) {
+    for (size_t i = first; (i = next_with(chunk, i, stop, TRACKED)) < stop; i++) {
         if ((flags[i] & mask) == matters) {
             cards_dirty(arena, &chunk->blocks[i], ALL_CARDS);
             arena->unarmed += BLOCK_SIZE;
@@ -165,7 +165,7 @@ void tracking_update(vm_arena *arena) {
 
 /* Struct scanners store nothing when nothing moves. Any other may store back all that it reads. */
 static bool would_trap(const vm_chunk *chunk, size_t i) {
-    return (chunk->tracking[i] & (WATCHED | PROTECTED)) == (WATCHED | PROTECTED) &&
+    return (chunk->tracking[i] & (TRACKED | PROTECTED)) == (TRACKED | PROTECTED) &&
            !(chunk->blocks[i].space->flags & VMK_STRUCTS);
 }
 
@@ -180,7 +180,7 @@ static void claim(vm_arena *arena, vm_chunk *chunk, size_t first, size_t beyond)
         update(arena, chunk, first, stop);
     size_t low = stop, high = 0;
     for (size_t i = first; i < stop; i++) {
-        if (!(chunk->tracking[i] & WATCHED))
+        if (!(chunk->tracking[i] & TRACKED))
             continue;
         chunk->tracking[i] |= SCANNED | CURRENT;
         chunk->blocks[i].is_claimed |= i < beyond;
@@ -209,7 +209,7 @@ void tracking_claim_all(vm_arena *arena) {
 /* ---- Arming ---- */
 
 /* While there is no tracker to be had, Python plans as it would for an arena that never had one. */
-static bool watch(vm_arena *arena, vm_chunk *chunk) {
+static bool register_chunk(vm_arena *arena, vm_chunk *chunk) {
     uint64_t session = os_tracker_session(!chunk->session);
     if (chunk->session != session) {
         lose_track(chunk);
@@ -223,10 +223,10 @@ static bool watch(vm_arena *arena, vm_chunk *chunk) {
 
 static void arm(vm_arena *arena, vm_chunk *chunk, size_t first, size_t stop) {
     uint64_t start = os_now();
-    if (!watch(arena, chunk))
+    if (!register_chunk(arena, chunk))
         return;
     for (size_t i = first; i < smaller(stop, count_of(chunk)); i++)
-        chunk->tracking[i] |= chunk->tracking[i] & WATCHED ? PROTECTED | ARMED : PROTECTED;
+        chunk->tracking[i] |= chunk->tracking[i] & TRACKED ? PROTECTED | ARMED : PROTECTED;
     if (!os_tracker_arm(chunk->base + (first << BLOCK_SHIFT), (stop - first) << BLOCK_SHIFT))
         lose_track(chunk);
     charge(arena, start, (stop - first) << BLOCK_SHIFT);
@@ -236,7 +236,7 @@ static void arm(vm_arena *arena, vm_chunk *chunk, size_t first, size_t stop) {
 enum { WOULD_HELP_MINOR = 1, WOULD_HELP_MAJOR = 2, WOULD_LOSE_WRITES = 4 };
 static unsigned conclude(const vm_arena *arena, vm_chunk *chunk, size_t i) {
     unsigned flags = chunk->tracking[i];
-    if (!(flags & WATCHED))
+    if (!(flags & TRACKED))
         return 0;
     if ((flags & (SCANNED | CURRENT)) == (SCANNED | CURRENT))
         chunk->blocks[i].is_claimed = false;
@@ -250,7 +250,7 @@ static unsigned conclude(const vm_arena *arena, vm_chunk *chunk, size_t i) {
 
 void tracking_end_pause(vm_arena *arena, size_t more) {
     const size_t step = blocks_per_page(arena);
-    const unsigned due = more ? WATCHED : arena->figures.marking ? CURRENT : CURRENT | SCANNED;
+    const unsigned due = more ? TRACKED : arena->figures.marking ? CURRENT : CURRENT | SCANNED;
     arena->unarmed = 0;
     for (vm_chunk *chunk = arena->chunks; chunk; chunk = chunk->next) {
         size_t count = count_of(chunk), first = 0, stop = 0; /* what is to be armed next */

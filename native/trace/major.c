@@ -7,7 +7,7 @@
 #include "trace/sweep.h"
 #include "trace/watches.h"
 
-enum { PATIENCE = 8 }; /* attempts to finish within a slice, before one is allowed to overrun */
+enum { MOST_ATTEMPTS = 8 }; /* to finish within a slice, before one is allowed to overrun */
 
 static mps_addr_t fix_weak(mps_ss_t ss, mps_addr_t reference) {
     vm_tracer *tracer = (vm_tracer *)ss;
@@ -148,7 +148,7 @@ static bool is_converging(vm_arena *arena) {
         return true;
     /* With no tracker, every attempt after the first has everything to scan again. */
     return arena->tracker != VMK_TRACKER_NONE && !arena->figures.untracked &&
-           major->attempts < PATIENCE &&
+           major->attempts < MOST_ATTEMPTS &&
            (major->attempts == 1 || major->last_work < before - before / 3);
 }
 

@@ -110,7 +110,7 @@ static vm_marked *mark(vm_marker *marker, const mps_addr_t *entries, size_t coun
     for (size_t i = 0; i < count; i++) {
         vm_block *block = blocks[i];
         if (UNLIKELY(!block || block->state != BLOCK_OLD ||
-                     (block->doubt && !may_mark(marker, block, references[i]))))
+                     (block->was_manual && !may_mark(marker, block, references[i]))))
             continue;
         char *base = base_of(&block, references[i]);
         if (marker->crew && UNLIKELY(side_of(block) != marker->side)) {
@@ -272,7 +272,7 @@ static size_t visit(vm_marker *marker, vm_marked object, size_t quota) {
     mps_addr_t *top = marker->tracers[VMK_EXACT].ss.next_;
     if (top > marker->bottom && (uintptr_t)top[-1] - (uintptr_t)block->base < BLOCK_SIZE &&
         !(block->overhang && has_parts(space)) && space->rank == VMK_EXACT && !is_loose(space) &&
-        !block->doubt)
+        !block->was_manual)
         return visit_neighbours(marker, block, quota);
     return 0;
 }

@@ -141,8 +141,8 @@ static mps_addr_t fix_exact(mps_ss_t ss, mps_addr_t reference) {
     if (UNLIKELY(!block || block->state != BLOCK_YOUNG))
         return reference;
     vm_space *space = block->space;
-    if (UNLIKELY(block->covered | block->overhang | block->doubt)) {
-        if (block->doubt && !is_object(&tracer->index, space, reference))
+    if (UNLIKELY(block->covered | block->overhang | block->was_manual)) {
+        if (block->was_manual && !is_object(&tracer->index, space, reference))
             return reference;
         if (block->covered | block->overhang)
             return keep_referent(tracer, block, reference);
@@ -199,7 +199,7 @@ static mps_addr_t fix_weak(mps_ss_t ss, mps_addr_t reference) {
     vm_block *block = block_at(index, reference);
     if (!block || block->state != BLOCK_YOUNG)
         return reference;
-    if (UNLIKELY(block->doubt) && !is_object(index, block->space, reference))
+    if (UNLIKELY(block->was_manual) && !is_object(index, block->space, reference))
         return NULL;
     char *base = base_of(&block, reference);
     return follow(block, base, reference);

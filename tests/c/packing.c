@@ -1,4 +1,4 @@
-/* Wide objects, which lie across the edges of blocks once a limit makes their slack matter. */
+/* Wide objects, which lie across the edges of blocks once a limit makes their waste matter. */
 #include "probes.h"
 
 #define BLOCK ((size_t)32768)
@@ -256,7 +256,7 @@ CASE(a_packed_reservation_may_hold_several_objects) {
 CASE(narrow_objects_are_still_born_young) {
     world_open(&w);
     for (size_t i = 0; i < 64;
-         i++) /* before there is a limit, so that none fills another's slack */
+         i++) /* before there is a limit, so that none fills another's waste */
         OK(push_node(&w, &w.roots[2], 2050));
     OK(mps_arena_commit_limit_set(w.arena, 16 * MIB));
     world_collect(&w); /* as all of those survived, the nursery may be bypassed until then */
@@ -359,7 +359,7 @@ CASE(a_full_manual_pool_goes_straight_to_the_room_that_was_freed_last) {
     }
 }
 
-/* In these two the objects whose slack began the packing give way to narrow ones. Then every other
+/* In these two the objects whose waste began the packing give way to narrow ones. Then every other
  * packed one goes, which frees no two blocks in a row. A client arena cannot get others instead. */
 enum { HOLE = 40000, UNPACKED = 41 };
 

@@ -107,7 +107,7 @@ class Control:
         if self.stress:
             plan.nursery_min = plan.nursery_max = policy.stress_interval(figures, self.stress)
             if figures.flips // 16 % 2:  # half the time, wide objects are packed
-                plan.most_slack = 0
+                plan.most_waste = 0
         kernel.set_plan(heap.address, ctypes.byref(plan))
         for listener in list(self.on_review):
             listener()

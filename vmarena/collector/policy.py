@@ -59,7 +59,7 @@ def fill_plan(plan: Plan, figures: Figures, given: Circumstances) -> None:
     slack = min(max(live // 4, LEAST_HEADROOM), room // 8)
     plan.live_low, plan.live_high = max(live - slack, 0), live + slack
     plan.reserve = reserve(given.capacity) if given.capacity < 1 << 60 else 2 * BLOCK_SIZE
-    plan.most_slack = max(given.ceiling // 64, BLOCK_SIZE)
+    plan.most_waste = max(given.ceiling // 64, BLOCK_SIZE)
 
     # The kernel sizes the nursery by cost. An untracked minor scans the whole old space.
     most = max(MOST_NURSERY, max(figures.old, kept) // 2)

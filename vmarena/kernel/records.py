@@ -22,7 +22,7 @@ class Rung(ctypes.Structure):
 class Plan(ctypes.Structure):
     _fields_ = _words(
         "nursery_min nursery_max pause_time headroom patience pace live_low live_high markers "
-        "reserve most_slack at_limit scavenge has_scanners is_inspected tracing stress "
+        "reserve most_waste at_limit scavenge has_scanners is_inspected tracing stress "
         "rungs rung_count most_occupied sparse"
     )
 
@@ -103,9 +103,9 @@ class Point(ctypes.Structure):
         *_words("signature space is_for_tables"),
         ("guard", Guard),
         ("filling", Link),
-        *_words("block recorded end trapped is_for_handles respite in_stretch"),
+        *_words("block recorded end trapped is_for_handles pause_delay in_stretch"),
         ("stretch", Stretch),
-        *_words("shelved segment gap gap_count"),
+        *_words("unfinished segment gap gap_count"),
         ("gaps", Gap * GAPS),
     )
 
