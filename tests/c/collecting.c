@@ -199,6 +199,38 @@ CASE(destroying_a_pool_during_a_major_harms_no_other) {
     world_close(&w);
 }
 
+/* Blocks of both pools are waiting to be scanned when one pool's are freed and taken again. */
+CASE(a_major_forgets_a_destroyed_pools_blocks_and_no_others) {
+    enum { WIDTH = 20000 };
+    for (size_t slices = 1; slices <= 4; slices++) {
+        world_open(&w);
+        mps_arena_clamp(w.arena);
+        annex kept = annex_open(&w, mps_class_ams(), mps_rank_exact());
+        annex doomed = annex_open(&w, mps_class_ams(), mps_rank_exact());
+        node *table = w.roots[0] = make_node(kept.ap, WIDTH, 0);
+        for (size_t i = 0; i < WIDTH; i++) {
+            set_ref(&w, table, i, make_node(i % 2 ? doomed.ap : kept.ap, 1, i));
+            set_ref(&w, table->refs[i], 0, make_node(w.ap, 0, i));
+        }
+        world_collect(&w);
+        OK(mps_arena_start_collect(w.arena));
+        for (size_t i = 0; i < slices; i++)
+            CHECK(mps_arena_step(w.arena, 0, 0));
+        mps_arena_clamp(w.arena);
+        for (size_t i = 1; i < WIDTH; i += 2)
+            set_ref(&w, table, i, NULL);
+        annex_close(doomed);
+        churn(w.ap, 2 * MIB);
+        mps_arena_park(w.arena);
+        OK(vmarena_verify(w.arena));
+        for (size_t i = 0; i < WIDTH; i += 2)
+            CHECK(table->refs[i]->refs[0]->value == i);
+        w.roots[0] = NULL;
+        annex_close(kept);
+        world_close(&w);
+    }
+}
+
 /* The blocks are used again at once, for objects that start elsewhere. */
 CASE(garbage_that_refers_to_a_destroyed_pool_harms_nothing) {
     enum { WIDTH = 2000 };
