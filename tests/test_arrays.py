@@ -75,6 +75,33 @@ def test_one_store_is_noticed_in_each_part_of_an_array_that_crosses_blocks(index
         assert slots[index][-1] == 4999
 
 
+@pytest.mark.parametrize("tracker", ["auto", "cards"])
+def test_a_major_scans_the_middle_of_a_large_array_again_once_it_is_written(tracker):
+    """Only that part leads to the list, so it is scanned long before the list's tail is."""
+
+    def take_from_the_tail(node):
+        while node.next.next:
+            node = node.next
+        tail, node.next = node.next, None
+        return tail
+
+    with va.Arena(tracker=tracker) as arena:
+        slots = arena.array(Node, 20_000)
+        for value in range(1, 20_000):
+            slots[10_000] = arena.new(Node, value=value, next=slots[10_000])
+        collect(arena)
+        arena.start_collect()
+        assert arena.step(0) and arena.stats().collecting
+        moved = 0
+        while arena.stats().collecting and moved < 4:
+            moved += 1
+            slots[10_000 + moved] = take_from_the_tail(slots[10_000])
+            arena.step(0)
+        arena.park()
+        arena.verify()
+        assert [node.value for node in slots[10_001 : 10_001 + moved]] == [1, 2, 3, 4]
+
+
 def test_a_large_old_array_keeps_young_items_anywhere_in_it(arena):
     array = arena.array(Node, 100_000)
     collect(arena)
